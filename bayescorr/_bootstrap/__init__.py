@@ -1,0 +1,1 @@
+"""The bootstrap: resamples, the compiled replicate loop, and intervals."""

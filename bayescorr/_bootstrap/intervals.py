@@ -1,0 +1,29 @@
+"""Normal, percentile and BCa intervals for linear functions of beta, and for differences in rho."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bayescorr._engine.jit import Array
+
+METHODS = ("percentile", "normal", "bca")
+
+
+def acceleration(influence: Array, weights: Array) -> Array:
+    """Efron's (1987) acceleration, from influence values of shape (statistic, unit)."""
+    centred = influence - (influence @ weights / weights.sum())[:, None]
+    return (centred**3 @ weights) / (6 * (centred**2 @ weights) ** 1.5)
+
+
+def limits(estimate: Array, draws: Array, level: float, method: str, speed: Array | None = None) -> Array:
+    """Lower and upper limits, as two rows, for draws of shape (replicate, statistic)."""
+    z = ndtri(np.array([[1 - level], [1 + level]]) / 2)
+    if method == "normal":
+        return estimate + z * draws.std(axis=0, ddof=1)
+    if method == "percentile":
+        return np.quantile(draws, ndtr(z[:, 0]), axis=0)
+    below = np.clip((draws < estimate).mean(axis=0), 0.5 / len(draws), 1 - 0.5 / len(draws))
+    bias = ndtri(below)
+    shares = ndtr(bias + (bias + z) / (1 - speed * (bias + z)))
+    return np.column_stack([np.quantile(column, share) for column, share in zip(draws.T, shares.T)])

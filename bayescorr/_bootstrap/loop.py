@@ -1,0 +1,75 @@
+"""The compiled replicate loop. A resample is a vector of counts, used as weights."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayescorr._engine import block
+from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, RESPONSES, WEIGHTS, copy, line
+from bayescorr._engine.fit import Plan, fit
+from bayescorr._engine.jit import Array, compiled, entry, pointer
+from bayescorr._engine.newton import Work, assign
+from bayescorr._engine.penalty import Penalty
+
+
+@entry
+def tally(picks: Array, counts: Array) -> None:
+    """Count how often each row of `picks` names each unit."""
+    for b in range(len(picks)):
+        row = pointer(counts, b * counts.shape[1])
+        for i in range(picks.shape[1]):
+            row[picks[b, i]] += 1.0
+
+
+@compiled
+def _gather(data: Array, counts: Array, rows: Array, target: Array) -> int:
+    """Copy the rows that were drawn, and no others, with their counts as weights. Returns how many."""
+    m = 0
+    weights = line(target, WEIGHTS, 0)
+    for i in range(len(counts)):
+        rows[np.uint64(m)], weights[m] = i, counts[i]
+        m += counts[i] > 0
+    while m % block.PAD:
+        rows[m], weights[m] = rows[0], 0.0
+        m += 1
+    for k in range(RESPONSES, len(data)):
+        if k < RESPONSES + 2 or k >= FIRST_COLUMN:
+            source, out = line(data, k, 0), line(target, k, 0)
+            for i in range(m):
+                out[i] = source[rows[i]]
+    return m
+
+
+@entry
+def refit(
+    plan: Plan,
+    penalty: Penalty,
+    data: Array,
+    counts: Array,
+    lines: Array,
+    values: Array,
+    start: Array,
+    max_iter: int,
+    tol: float,
+    rows: Array,
+    resample: Array,
+    work: Work,
+    thetas: Array,
+    codes: Array,
+) -> None:
+    """Fit each replicate: `data` weighted by a row of `counts`, or with `lines` replaced by `values`."""
+    ones = line(resample, ONES, 0)
+    for i in range(resample.shape[1]):
+        ones[i] = 1.0
+    if len(lines):
+        for k in range(len(data)):
+            copy(line(data, k, 0), line(resample, k, 0), data.shape[1])
+    for b in range(len(thetas)):
+        if len(lines):
+            m = data.shape[1]
+            for k in range(len(lines)):
+                copy(pointer(values, (b * len(lines) + k) * m), line(resample, lines[k], 0), m)
+        else:
+            m = _gather(data, counts[b], rows, resample)
+        assign(start, thetas[b])
+        codes[b] = fit(plan, penalty, resample, m, thetas[b], np.bool_(True), max_iter, tol, work)[0]

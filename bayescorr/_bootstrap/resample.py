@@ -1,0 +1,129 @@
+"""Draw resamples in batches and refit them on threads.
+
+The size and the seed of a batch depend only on the data and the user's seed, so the draws are the same for
+any number of threads, and a longer run starts with the draws of a shorter one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescorr import _limits
+from bayescorr._bootstrap.loop import refit, tally
+from bayescorr._engine import block, newton
+from bayescorr._engine.jit import Array
+from bayescorr._engine.penalty import no_penalty
+from bayescorr._errors import BayescorrError
+from bayescorr._mle.estimate import MAX_ITER, Estimate
+from bayescorr._problem import Problem
+
+# Newton stops when its next step is under 0.001 standard errors, and takes that step. Convergence is
+# quadratic, so about 1e-7 standard errors remain.
+_TOL = 1e-6
+_NO_LINES, _NO_VALUES, _NO_COUNTS = np.empty(0, np.int64), np.empty((0, 0, 0)), np.empty((0, 0))
+
+
+class Replicates(NamedTuple):
+    """Every replicate's working beta, and how its fit ended."""
+
+    betas: Array
+    codes: Array
+
+    @property
+    def interior(self) -> Array:
+        return self.codes == newton.CONVERGED
+
+    @property
+    def boundary(self) -> Array:
+        return self.codes == newton.BOUNDARY
+
+    @property
+    def kept(self) -> Array:
+        return self.interior | self.boundary
+
+
+def batches(problem: Problem, n_boot: int, seed: Any) -> Iterator[tuple[slice, np.random.SeedSequence]]:
+    size = int(np.clip(2**16 // problem.n_rows, 1, 256))
+    for k, start in enumerate(range(0, n_boot, size)):
+        yield slice(start, min(start + size, n_boot)), np.random.SeedSequence(seed, spawn_key=(k,))
+
+
+def _units(n: int, size: int, rng: np.random.Generator) -> Array:
+    counts = np.zeros((size, n))
+    tally(rng.integers(n, size=(size, n), dtype=np.uint32), counts)
+    return counts
+
+
+def draw_counts(problem: Problem, clusters: Array | None, size: int, rng: np.random.Generator) -> Array:
+    """The weights of `size` resamples: of whole clusters, or of the individuals that the rows stand for."""
+    if clusters is not None:
+        return np.ascontiguousarray(_units(int(clusters.max()) + 1, size, rng)[:, clusters] * problem.weights)
+    if problem.n_obs == problem.n_rows:
+        return _units(problem.n_rows, size, rng)
+    return rng.multinomial(problem.n_obs, problem.weights / problem.n_obs, size).astype(float)
+
+
+def individuals(problem: Problem) -> Problem:
+    """The problem with each row repeated as often as its weight says."""
+    if problem.n_obs == problem.n_rows:
+        return problem
+    if problem.n_obs > _limits.EXPANDED_ROWS:
+        raise BayescorrError(
+            f"This simulates each of the {problem.n_obs:,} counted individuals, past the limit of "
+            f"{_limits.EXPANDED_ROWS:,}. For a bootstrap, use kind='pairs'."
+        )
+    rows = np.repeat(np.arange(problem.n_rows), problem.weights.astype(np.int64))
+    return problem.with_rows(rows, np.ones(len(rows)))
+
+
+def draw_responses(problem: Problem, predictors: dict[str, Array], size: int, rng: np.random.Generator) -> Array:
+    rho = np.broadcast_to(problem.link.rho(predictors["beta"]), (size, problem.n_rows))
+    return problem.family.simulate(rho, predictors, rng)
+
+
+def run(
+    problem: Problem,
+    fit: Estimate,
+    n_boot: int,
+    seed: Any,
+    parametric: bool = False,
+    clusters: Array | None = None,
+    n_jobs: int = 1,
+    advance: Callable[[int], Any] | None = None,
+) -> Replicates:
+    """Refit `n_boot` resamples, margins and all, each starting from the fit."""
+    problem = individuals(problem) if parametric else problem
+    predictors = problem.predictors(fit.theta) if parametric else {}
+    plan, penalty, data = problem.plan(), no_penalty(), problem.data
+    start = fit.theta.copy()
+    if not fit.regular:  # a start on the bound would leave the barrier no room
+        start[: problem.n_beta] = 0.7 * start[: problem.n_beta] - 0.3 * (problem.link.low == 0) * problem.constant
+    result = Replicates(np.empty((n_boot, problem.n_beta)), np.empty(n_boot, np.int64))
+
+    def work(batch: tuple[slice, np.random.SeedSequence]) -> int:
+        rows, rng = batch[0], np.random.default_rng(batch[1])
+        size = rows.stop - rows.start
+        if parametric:
+            lines, values = problem.response_lines(draw_responses(problem, predictors, size, rng))
+            values = np.pad(values, ((0, 0), (0, 0), (0, data.shape[1] - problem.n_rows)), mode="edge")
+            resamples = _NO_COUNTS, lines, np.ascontiguousarray(values)
+        else:
+            resamples = draw_counts(problem, clusters, size, rng), _NO_LINES, _NO_VALUES
+        width, thetas = data.shape[1] + block.PAD, np.empty((size, len(start)))
+        memory = np.empty(width, np.uint32), np.empty((len(data), width)), problem.workspace()
+        refit(plan, penalty, data, *resamples, start, MAX_ITER, _TOL, *memory, thetas, result.codes[rows])
+        result.betas[rows] = thetas[:, : problem.n_beta]
+        return size
+
+    pool = ThreadPoolExecutor(n_jobs)  # it starts no thread until it is given work
+    try:
+        for done in (pool.map if n_jobs > 1 else map)(work, batches(problem, n_boot, seed)):
+            if advance:
+                advance(done)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return result

@@ -1,0 +1,75 @@
+"""The centred, orthonormal basis in which models are fitted, and the way back to the user's units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescorr._engine.jit import Array
+from bayescorr._errors import BayescorrError, listing
+
+_COLLINEAR = 1e-9  # the least share of a column's spread that the columns before it may leave unexplained
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Columns q = x @ to_user with weighted mean squares of 1 and cross-products of 0.
+
+    An intercept stays first, as a column of ones. Shifting a covariate, or multiplying it by a positive
+    number, leaves q as it is.
+    """
+
+    names: tuple[str, ...]
+    to_user: Array
+    from_user: Array
+    has_intercept: bool
+
+
+def _triangle(x: Array, root: Array) -> Array:
+    """R of the weighted QR decomposition, a slab of rows at a time to save memory."""
+    r = np.empty((0, x.shape[1]))
+    for start in range(0, len(x), 8192):
+        rows = slice(start, start + 8192)
+        r = np.linalg.qr(np.concatenate([r, x[rows] * root[rows, None]]), mode="r")
+    r = np.concatenate([r, np.zeros((x.shape[1] - len(r), x.shape[1]))])
+    return r * np.where(np.diag(r) < 0, -1.0, 1.0)[:, None]
+
+
+def _refuse_collinear(r: Array, j: int, names: Sequence[str], what: str) -> BayescorrError:
+    partners = np.flatnonzero(np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) > 1e-6)
+    return BayescorrError(
+        f"The terms of {what} are collinear: {names[j]!r} is a linear combination of "
+        f"{listing(names[k] for k in partners)}. Remove one of them, or merge rare levels."
+    )
+
+
+def orthonormalise(x: Array, weights: Array, names: Sequence[str], what: str) -> tuple[Basis, Array]:
+    """The basis of a design matrix, and its columns, one in each row of the result."""
+    p, share = x.shape[1], weights / weights.sum()
+    if p == 0:
+        return Basis((), np.empty((0, 0)), np.empty((0, 0)), False), np.empty((0, len(x)))
+    first = int(bool((x[:, 0] == 1).all()))
+    means = share @ x[:, first:] if first else np.zeros(p)
+    centred = x[:, first:] - means
+    spread = np.maximum(centred.max(axis=0), -centred.min(axis=0))
+    if (flat := spread <= 1e-13 * np.abs(means)).any():
+        raise BayescorrError(
+            f"The term {names[first + int(np.argmax(flat))]!r} of {what} is constant in the rows used, so it is "
+            "collinear with the Intercept. Remove it; in an interaction, look for an empty combination of levels."
+        )
+    centred /= spread
+    r = _triangle(centred, np.sqrt(share))
+    # Centring a column that lies far from zero leaves rounding errors, which must not pass for information.
+    noise = _COLLINEAR + 1e-14 * np.max(np.abs(means) / spread, initial=0.0)
+    for j in np.flatnonzero(np.diag(r) < noise * np.linalg.norm(r, axis=0)):
+        raise _refuse_collinear(r, int(j), names[first:], what)
+    inverse = np.linalg.inv(r)
+    q = np.ones((p, len(x)))
+    np.matmul(inverse.T, centred.T, out=q[first:])
+    to_user, from_user = np.eye(p), np.eye(p)
+    to_user[first:, first:], from_user[first:, first:] = inverse / spread[:, None], r * spread
+    if first:
+        to_user[0, 1:], from_user[0, 1:] = -means @ to_user[1:, 1:], means
+    return Basis(tuple(names), to_user, from_user, bool(first)), q

@@ -1,0 +1,84 @@
+"""A pandas frame, a polars frame or a dict, seen as named columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescorr._errors import BayescorrError, listing, suggestion
+
+
+def _from_polars(data: Any) -> pd.DataFrame:
+    data = data.collect() if hasattr(data, "collect") else data
+    frame = data.to_pandas()
+    for name, dtype in data.schema.items():
+        # An Enum's order is meant; a Categorical's only records which level came first.
+        if type(dtype).__name__ == "Enum":
+            frame[name] = frame[name].cat.as_ordered()
+        elif type(dtype).__name__ == "Categorical":
+            frame[name] = frame[name].astype(object)
+    return frame
+
+
+def _from_mapping(data: Mapping[Any, Any]) -> pd.DataFrame:
+    columns, lengths = {}, {}
+    for name, values in data.items():
+        if isinstance(values, pd.Series):
+            values = values.array  # by position, like every other sequence
+        elif type(values).__module__.startswith("polars"):
+            values = _from_polars(values.to_frame("x"))["x"].array
+        if not isinstance(values, list | tuple) and np.ndim(values) > 1:
+            raise BayescorrError(f"Column {name!r} has shape {np.shape(values)}, but must be one-dimensional.")
+        if pd.api.types.is_list_like(values):
+            values = values if hasattr(values, "__getitem__") else list(values)
+            lengths[name] = len(values)
+        columns[name] = values
+    if len(set(lengths.values())) > 1:
+        sizes = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
+        raise BayescorrError(f"The columns must have one length, or be single values, but {sizes}.")
+    return pd.DataFrame(columns, index=range(max(lengths.values(), default=1)))
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A pandas frame with text labels, safe from later changes to `data`."""
+    if isinstance(data, pd.DataFrame):
+        frame = data.copy(deep=int(pd.__version__.split(".")[0]) < 3)  # pandas 3 copies on write
+    elif type(data).__module__.startswith("polars") and hasattr(data, "collect_schema"):
+        frame = _from_polars(data)
+    elif isinstance(data, Mapping):
+        frame = _from_mapping(data)
+    elif isinstance(data, pd.Series):
+        frame = _from_mapping(data.to_dict())
+    else:
+        raise BayescorrError(
+            f"The data must be a pandas or polars frame or a dict of columns, not {type(data).__name__}. "
+            "Use bayescorr.read_table for a file, and Model.from_arrays for arrays."
+        )
+    labels = [str(name) for name in frame.columns]
+    frame.columns = [name if name.strip() in labels else name.strip() for name in labels]
+    return frame
+
+
+def require(frame: pd.DataFrame, names: Iterable[str], where: str = "the data") -> None:
+    """Refuse a column that is absent, or that is there twice."""
+    labels = list(frame.columns)
+    for name in names:
+        if name not in labels:
+            whole = [label for label in labels if name in label and not label.isidentifier()]
+            hint = f" In a formula, back-quote the whole name: `{whole[0]}`." if whole else suggestion(name, labels)
+            raise BayescorrError(f"There is no column {name!r} in {where}.{hint} The columns are {listing(labels, 20)}.")
+        if labels.count(name) > 1:
+            raise BayescorrError(
+                f"{labels.count(name)} columns of {where} are named {name!r}. Rename or remove all but one."
+            )
+
+
+def first_row(values: pd.Series, bad: Any) -> str:
+    """Words that locate the first bad value. The index of `values` counts rows from zero."""
+    where = np.flatnonzero(np.asarray(bad))
+    value, row = values.iloc[where[0]], values.index[where[0]]
+    more = f" (and {len(where) - 1:,} more like it)" if len(where) > 1 else ""
+    return f"{listing([value])} in data row {row + 1} (position {row}){more}"

@@ -1,0 +1,166 @@
+"""A log-likelihood and its derivatives in the parameters, from a family's row kernel."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescorr._engine import block
+from bayescorr._engine.jit import Array, Pointer, call, compiled, entry, inline, pointer, summing
+
+# A data array has one line for each variable and one column for each row of the table. These lines
+# come first: the weights, the responses, the plug-in residuals, a constant. Design columns follow.
+WEIGHTS, RESPONSES, RESIDUALS, ONES, FIRST_COLUMN = 0, 1, 3, 5, 6
+
+
+class Stage(NamedTuple):
+    """One objective: which kernel to run, on which lines, and which parameters are free."""
+
+    kernel: int
+    terms: Array  # rows of (slot, line, parameter): slot += theta[parameter] * data[line]
+    groups: Array  # rows of (slot, line, parameter): slot += theta[parameter + data[line]]
+    n_slots: int
+    responses: int  # the first of the two lines that the kernel reads as responses
+    first: int  # theta[first:last] is free
+    last: int
+    low: float
+    gain: float
+    coupled: bool  # False if second derivatives across slots are zero
+    bounded: bool  # True if the kernel has a log barrier
+
+
+@summing
+def total(a: Pointer, m: int) -> float:
+    result = 0.0
+    for i in range(m):
+        result += a[i]
+    return result
+
+
+@summing
+def dot(a: Pointer, b: Pointer, m: int) -> float:
+    result = 0.0
+    for i in range(m):
+        result += a[i] * b[i]
+    return result
+
+
+@summing
+def dot3(a: Pointer, b: Pointer, c: Pointer, m: int) -> float:
+    result = 0.0
+    for i in range(m):
+        result += a[i] * b[i] * c[i]
+    return result
+
+
+@inline
+def line(data: Array, index: int, start: int) -> Pointer:
+    return pointer(data, index * data.shape[1] + start)
+
+
+@inline
+def copy(source: Pointer, target: Pointer, m: int) -> None:
+    for i in range(m):
+        target[i] = source[i]
+
+
+@compiled
+def load(stage: Stage, data: Array, start: int, m: int, theta: Array, scratch: Array) -> None:
+    """Fill the block with the weights, responses and linear predictors of m rows."""
+    copy(line(data, WEIGHTS, start), pointer(scratch, block.WEIGHT), m)
+    copy(line(data, stage.responses, start), pointer(scratch, block.Y1), m)
+    copy(line(data, stage.responses + 1, start), pointer(scratch, block.Y2), m)
+    for k in range(stage.n_slots):
+        eta = pointer(scratch, block.slot(k))
+        for i in range(m):
+            eta[i] = 0.0
+    for t in range(len(stage.terms)):
+        eta, x = pointer(scratch, block.slot(stage.terms[t, 0])), line(data, stage.terms[t, 1], start)
+        coefficient = theta[stage.terms[t, 2]]
+        for i in range(m):
+            eta[i] += coefficient * x[i]
+    for t in range(len(stage.groups)):
+        eta, level = pointer(scratch, block.slot(stage.groups[t, 0])), line(data, stage.groups[t, 1], start)
+        effects = pointer(theta, stage.groups[t, 2])
+        for i in range(m):
+            eta[i] += effects[int(level[i])]
+
+
+@compiled
+def add_gradient(stage: Stage, data: Array, start: int, skip: int, m: int, scratch: Array, grad: Array) -> None:
+    """Chain the derivatives of m rows of the block, after the first `skip`, to the parameters."""
+    for t in range(len(stage.terms)):
+        parameter = stage.terms[t, 2]
+        if stage.first <= parameter < stage.last:
+            score = pointer(scratch, block.d1(stage.terms[t, 0]) + skip)
+            grad[parameter] += dot(score, line(data, stage.terms[t, 1], start + skip), m)
+    for t in range(len(stage.groups)):
+        score = pointer(scratch, block.d1(stage.groups[t, 0]) + skip)
+        level, effects = line(data, stage.groups[t, 1], start + skip), pointer(grad, stage.groups[t, 2])
+        for i in range(m):
+            effects[int(level[i])] += score[i]
+
+
+@compiled
+def _add_hessian(stage: Stage, data: Array, start: int, m: int, scratch: Array, hess: Array) -> None:
+    terms = stage.terms
+    for s in range(len(terms)):
+        if not stage.first <= terms[s, 2] < stage.last:
+            continue
+        x = line(data, terms[s, 1], start)
+        for t in range(s + 1):
+            if stage.first <= terms[t, 2] < stage.last and (stage.coupled or terms[s, 0] == terms[t, 0]):
+                curvature = pointer(scratch, block.d2(terms[s, 0], terms[t, 0]))
+                value = dot3(curvature, x, line(data, terms[t, 1], start), m)
+                hess[terms[s, 2], terms[t, 2]] += value
+                if s != t:
+                    hess[terms[t, 2], terms[s, 2]] += value
+
+
+@entry
+def evaluate(
+    stage: Stage,
+    data: Array,
+    n: int,
+    theta: Array,
+    order: int,
+    mu: float,
+    old_mu: float,
+    scratch: Array,
+    grad: Array,
+    hess: Array,
+) -> float:
+    """The log-likelihood of the first n rows. Fills `grad`, and `hess` if order is 2."""
+    for j in range(len(grad)):
+        grad[j] = 0.0
+    if order == 2:
+        for j in range(stage.first, stage.last):
+            for k in range(stage.first, stage.last):
+                hess[j, k] = 0.0
+    value = 0.0
+    for start in range(0, n, block.SIZE):
+        m = min(block.SIZE, n - start)
+        load(stage, data, start, m, theta, scratch)
+        call(stage.kernel, pointer(scratch, 0), m, order, stage.low, stage.gain, mu, old_mu)
+        value += total(pointer(scratch, block.VALUE), m)
+        if not np.isfinite(value):
+            return np.nan
+        add_gradient(stage, data, start, np.int64(0), m, scratch, grad)
+        if order == 2:
+            _add_hessian(stage, data, start, m, scratch, hess)
+    return value
+
+
+@entry
+def by_row(stage: Stage, data: Array, thetas: Array, order: int, offsets: Array, scratch: Array, out: Array) -> None:
+    """Copy lines of the block to out[draw, line, row], for each parameter vector and unit weights."""
+    n = out.shape[2]
+    for draw in range(len(thetas)):
+        for start in range(0, n, block.SIZE):
+            m = min(block.SIZE, n - start)
+            load(stage, data, start, m, thetas[draw], scratch)
+            copy(line(data, ONES, start), pointer(scratch, block.WEIGHT), m)
+            call(stage.kernel, pointer(scratch, 0), m, order, stage.low, stage.gain, 0.0, 0.0)
+            for k in range(len(offsets)):
+                copy(pointer(scratch, offsets[k]), pointer(out, (draw * len(offsets) + k) * n + start), m)

@@ -1,0 +1,143 @@
+"""One whole fit, margins and correlation, shared by the MLE, the MAP and every bootstrap replicate."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescorr._engine import block
+from bayescorr._engine.evaluate import RESIDUALS, RESPONSES, WEIGHTS, Stage, copy, dot3, line, load, total
+from bayescorr._engine.jit import Array, call, compiled, entry, pointer
+from bayescorr._engine.newton import (
+    BOUNDARY,
+    CONVERGED,
+    INFEASIBLE,
+    MAX_ITER,
+    SEPARATED,
+    Work,
+    assign,
+    factor,
+    maximise,
+    newton,
+    objective,
+    solve,
+)
+from bayescorr._engine.penalty import Penalty
+
+_STAGE_ITERATIONS = 100
+
+
+class Plan(NamedTuple):
+    """The stages of a fit. Beta is theta[:correlation.last]; the margins follow it."""
+
+    margins: Stage  # the margins alone, at rho = 0
+    correlation: Stage  # beta alone
+    joint: Stage
+    residuals: int  # the kernel that prepares `correlation` for a plug-in fit; 0 for a joint fit
+    linear: Array  # for plug-in least squares, a row (first term, end of terms, log SD) for each response
+    start: Array
+    constant: Array  # the beta whose linear predictor is nearest to 1
+
+
+@compiled
+def _least_squares(plan: Plan, data: Array, n: int, theta: Array, work: Work) -> int:
+    """Both normal margins in closed form, leaving their standardised residuals in `data`."""
+    terms, w, hess = plan.margins.terms, line(data, WEIGHTS, 0), work.hess
+    count = total(w, n)
+    for r in range(2):
+        begin, p = plan.linear[r, 0], plan.linear[r, 1] - plan.linear[r, 0]
+        y, e = line(data, RESPONSES + r, 0), line(data, RESIDUALS + r, 0)
+        shared = r == 1 and p == plan.linear[0, 1] - plan.linear[0, 0]
+        for j in range(p):
+            work.grad[j] = dot3(w, line(data, terms[begin + j, 1], 0), y, n)
+            shared = shared and terms[begin + j, 1] == terms[plan.linear[0, 0] + j, 1]
+        if not shared:
+            for j in range(p):
+                x = line(data, terms[begin + j, 1], 0)
+                for k in range(j + 1):
+                    hess[j, k] = -dot3(w, x, line(data, terms[begin + k, 1], 0), n)
+            if not factor(hess, np.int64(0), p, 1e-11):
+                return SEPARATED
+        solve(hess, work.grad, np.int64(0), p, work.step)
+        copy(y, e, n)
+        for j in range(p):
+            coefficient, x = work.step[j], line(data, terms[begin + j, 1], 0)
+            theta[terms[begin + j, 2]] = coefficient
+            for i in range(n):
+                e[i] -= coefficient * x[i]
+        variance = dot3(w, e, e, n) / count
+        if not variance > 1e-20:
+            return SEPARATED
+        theta[plan.linear[r, 2]] = 0.5 * math.log(variance)
+        inverse = 1 / math.sqrt(variance)
+        for i in range(n):
+            e[i] *= inverse
+    return CONVERGED
+
+
+@compiled
+def _fit_margins(plan: Plan, penalty: Penalty, data: Array, n: int, theta: Array, tol: float, work: Work) -> int:
+    if len(plan.linear):
+        return _least_squares(plan, data, n, theta, work)
+    status, _ = newton(plan.margins, penalty, data, n, theta, 0.0, 0.0, np.int64(_STAGE_ITERATIONS), tol, work)
+    if status != CONVERGED:
+        return SEPARATED
+    if plan.residuals:
+        for start in range(0, n, block.SIZE):
+            m = min(block.SIZE, n - start)
+            load(plan.margins, data, start, m, theta, work.scratch)
+            call(plan.residuals, pointer(work.scratch, 0), m, 0, 0.0, 0.0, 0.0, 0.0)
+            copy(pointer(work.scratch, block.Y1), line(data, RESIDUALS, start), m)
+            copy(pointer(work.scratch, block.Y2), line(data, RESIDUALS + 1, start), m)
+    return CONVERGED
+
+
+@compiled
+def _make_feasible(plan: Plan, penalty: Penalty, data: Array, n: int, theta: Array, work: Work) -> None:
+    """Pull rho towards zero, which every pair of margins allows, until all rows are possible."""
+    p = plan.correlation.last
+    for attempt in range(80):
+        if np.isfinite(objective(plan.correlation, penalty, data, n, theta, 0.0, 0.0, work)):
+            return
+        for j in range(p):
+            theta[j] *= 0.8
+            if plan.correlation.low == 0:
+                theta[j] -= 0.2 * attempt * plan.constant[j]
+        if attempt >= 40 and not plan.residuals:  # without an intercept, only the margins can give way
+            for j in range(p, plan.joint.last):
+                theta[j] *= 0.5
+
+
+@entry
+def fit(
+    plan: Plan, penalty: Penalty, data: Array, n: int, theta: Array, warm: bool, max_iter: int, tol: float, work: Work
+) -> tuple[int, int]:
+    """Fit in place, from theta if `warm` and otherwise, or if that fails, from the plan's start.
+
+    Returns the status and the iterations of the last stage.
+    """
+    plugin = plan.residuals != 0
+    stage = plan.correlation if plugin else plan.joint
+    status, used = INFEASIBLE, 0
+    for attempt in range(0 if warm else 1, 2):
+        if attempt == 1:
+            assign(plan.start, theta)
+        if (plugin or attempt == 1) and _fit_margins(plan, penalty, data, n, theta, tol, work) != CONVERGED:
+            status, used = SEPARATED, 0
+            continue
+        if attempt == 1 and not plugin:
+            _make_feasible(plan, penalty, data, n, theta, work)
+            assign(theta, work.saved)
+            limit = np.int64(_STAGE_ITERATIONS)
+            if newton(plan.correlation, penalty, data, n, theta, 0.0, 0.0, limit, 1e-2, work)[0] != CONVERGED:
+                assign(work.saved, theta)
+        for _ in range(2):
+            status, used = maximise(stage, penalty, data, n, theta, max_iter, tol, work)
+            if status != INFEASIBLE:
+                break
+            _make_feasible(plan, penalty, data, n, theta, work)
+        if status == CONVERGED or status == BOUNDARY or (status == MAX_ITER and used == max_iter):  # noqa: SIM109
+            break
+    return status, used

@@ -1,0 +1,81 @@
+"""Log priors: independent densities on linear functions of the parameters."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescorr._engine.jit import Array, compiled, entry
+
+NORMAL, STUDENT, LAPLACE, LOGISTIC, GAMMA, LOG_NORMAL = range(6)
+
+# The Student family's parameter is v, with 1 / nu = 1 / MOST_NU + v**2. Normal tails are then the
+# regular maximum v = 0, not a limit at infinity.
+MOST_NU = 1000.0
+
+
+class Penalty(NamedTuple):
+    """The density of z = matrix @ theta + shift; a model with no prior has no rows."""
+
+    matrix: Array
+    shift: Array
+    kinds: Array  # rows of (density, whether it is a density of nu(z) and not of z)
+    shapes: Array  # rows of (location, scale, shape, log of the normalising constant)
+
+
+def no_penalty() -> Penalty:
+    return Penalty(np.empty((0, 0)), np.empty(0), np.empty((0, 2), np.int64), np.empty((0, 4)))
+
+
+@compiled
+def _density(kind: int, t: float, shape: float) -> tuple[float, float, float]:
+    """An unnormalised standard log density, with two derivatives."""
+    if kind == NORMAL:
+        return -0.5 * t * t, -t, -1.0
+    if kind == STUDENT:
+        ratio = (shape + 1) / (shape + t * t)
+        value = -0.5 * (shape + 1) * math.log1p(t * t / shape)
+        return value, -ratio * t, -ratio * (shape - t * t) / (shape + t * t)
+    if kind == LAPLACE:
+        # The curvature is that of the parabola touching -|t| from below, so Newton can reach the kink.
+        size = max(abs(t), 1e-8)
+        return -abs(t), -t / size, -1 / size
+    if kind == LOGISTIC:
+        slope = math.tanh(t / 2)
+        return -abs(t) - 2 * math.log1p(math.exp(-abs(t))), -slope, (slope * slope - 1) / 2
+    u = np.log(t)
+    if kind == GAMMA:
+        return (shape - 1) * u - t, (shape - 1) / t - 1, (1 - shape) / (t * t)
+    precision = 1 / (shape * shape)
+    return -u - 0.5 * precision * u * u, -(1 + precision * u) / t, (1 + precision * (u - 1)) / (t * t)
+
+
+@entry
+def add_penalty(penalty: Penalty, theta: Array, order: int, grad: Array, hess: Array) -> float:
+    """The log prior. Its derivatives are added to `grad`, and to `hess` if order is 2."""
+    result = 0.0
+    size = penalty.matrix.shape[1]
+    for r in range(len(penalty.shift)):
+        row = penalty.matrix[r]
+        z = penalty.shift[r]
+        for j in range(size):
+            z += row[j] * theta[j]
+        of_nu = penalty.kinds[r, 1] == 1
+        x = 1 / (1 / MOST_NU + z * z) if of_nu else z
+        scale = penalty.shapes[r, 1]
+        value, first, second = _density(penalty.kinds[r, 0], (x - penalty.shapes[r, 0]) / scale, penalty.shapes[r, 2])
+        first, second = first / scale, second / (scale * scale)
+        if of_nu:  # change of variable, with |d nu / dz| = 2 z nu**2
+            slope, bend = -2 * z * x * x, 2 * x * x * (4 * z * z * x - 1)
+            value += np.log(-slope)
+            second = second * slope * slope + first * bend - 1 / (z * z) - 4 * (x + z * slope)
+            first = first * slope + 1 / z - 4 * z * x
+        result += value + penalty.shapes[r, 3]
+        for j in range(size):
+            grad[j] += first * row[j]
+            if order == 2 and row[j] != 0:
+                for k in range(size):
+                    hess[j, k] += second * row[j] * row[k]
+    return result

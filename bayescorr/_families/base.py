@@ -1,0 +1,141 @@
+"""What the rest of the package needs to know about a family."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from bayescorr._engine.jit import Array, Kernel
+from bayescorr._errors import Note
+from bayescorr._families.links import Link
+
+Kind: TypeAlias = Literal["continuous", "binary", "ordinal"]
+
+# Each part's linear predictor by row, in the responses' units; for a "cut" part, the thresholds.
+Predictors: TypeAlias = Mapping[str, Any]
+
+
+class Part(NamedTuple):
+    """A set of coefficients, and the kernel's slots that it feeds."""
+
+    role: Literal["beta", "mean", "scale", "cut", "nu"]
+    response: int | None
+    slots: tuple[int, ...]
+
+    @property
+    def name(self) -> str:
+        return self.role if self.response is None else f"{self.role}{self.response + 1}"
+
+
+BETA = Part("beta", None, (0,))
+
+
+class Plugin(NamedTuple):
+    """Kernels of the two-stage estimator."""
+
+    margins: Kernel | None  # None: the family's own kernel at rho = 0
+    residuals: Kernel  # replaces the block's responses with what `correlation` needs
+    correlation: Kernel
+
+
+class Residuals(NamedTuple):
+    """What an assumption check sees."""
+
+    values: Array
+    weights: Array
+    responses: tuple[str, str]
+    omitted: tuple[tuple[Array, list[str]], ...]  # for each response: columns and terms that its scale omits
+    robust: bool  # whether the standard errors already allow for heavy tails
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """A joint distribution of two responses with a correlation parameter.
+
+    Responses are an (n, 2) array: values for a continuous one, codes 0, 1, ... for the others.
+    """
+
+    meaning: ClassVar[str] = "Pearson correlation"
+    residuals_show_rho: ClassVar[bool] = True  # whether the correlation of `residuals` estimates rho
+
+    @property
+    @abstractmethod
+    def name(self) -> str | tuple[str, str]:
+        """The value of ``family=`` that selects it."""
+
+    @property
+    @abstractmethod
+    def kinds(self) -> tuple[Kind, Kind]: ...
+
+    @property
+    @abstractmethod
+    def parts(self) -> tuple[Part, ...]:
+        """The coefficients, starting with `BETA`."""
+
+    @property
+    @abstractmethod
+    def kernel(self) -> Kernel:
+        """The compiled row likelihood; see `bayescorr._engine.block`."""
+
+    @abstractmethod
+    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link) -> Any:
+        """The log-likelihood of each row, written with the module `pt`, which is pytensor.tensor."""
+
+    @abstractmethod
+    def simulate(self, rho: Array, predictors: Predictors, rng: np.random.Generator) -> Array:
+        """Responses of shape (*rho.shape, 2)."""
+
+    @abstractmethod
+    def residuals(self, y: Array, predictors: Predictors) -> Array:
+        """Each response less its mean, on a common scale."""
+
+    @property
+    def label(self) -> str:
+        return self.name if isinstance(self.name, str) else " and ".join(self.name)
+
+    @property
+    def n_slots(self) -> int:
+        return 1 + max(slot for part in self.parts for slot in part.slots)
+
+    @property
+    def plugin(self) -> Plugin | None:
+        return None
+
+    @property
+    def gauge(self) -> Kernel | None:
+        """For a family whose margins bound rho, a kernel that says how far out each row is.
+
+        Under the logistic link it gives eta minus its upper limit; under the others, eta over the limit
+        on its own side.
+        """
+        return None
+
+    def gauge_tensor(self, pt: Any, predictors: Predictors, link: Link) -> Any:
+        """`gauge` in PyTensor."""
+        raise NotImplementedError
+
+    def bounds(self, predictors: Predictors) -> tuple[Array, Array] | None:
+        """The range of rho that each row's margins allow, if it is narrower than (-1, 1)."""
+        return None
+
+    def kernel_responses(self, y: Array) -> Array:
+        """The responses as the kernel reads them; continuous ones arrive standardised."""
+        return y
+
+    def outcomes(self, slots: Array, link: Link) -> Iterator[tuple[Array, Array]] | None:
+        """Kernel responses and probabilities that average the Hessian exactly, if there are such."""
+        return None
+
+    def check(self, residuals: Residuals) -> list[Note]:
+        """Warnings about assumptions that the data contradict."""
+        return []
+
+
+def correlated_normals(rho: Array, rng: np.random.Generator) -> Array:
+    z = rng.standard_normal((*rho.shape, 2))
+    z[..., 1] = rho * z[..., 0] + np.sqrt(1 - rho**2) * z[..., 1]
+    return z

@@ -1,0 +1,210 @@
+"""Two binary responses with logistic margins and a Pearson correlation.
+
+With s = 2 y - 1 and marginal logits a, a cell's probability is p1(y1) p2(y2) (1 + rho z), where
+z = s1 s2 exp(-(s1 a1 + s2 a2) / 2). All four cells of every row must be positive. The barrier is the sum
+of their logarithms.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from bayescorr._engine.block import VALUE, WEIGHT, Y1, Y2, d1, d2, slot
+from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline, log
+from bayescorr._families.base import BETA, Family, Kind, Part, Plugin, Predictors
+from bayescorr._families.links import Link, correlation
+
+
+@inline
+def _sizes(b: Pointer, i: int) -> tuple[float, float, float, float]:
+    """The signs and the sizes of row i's two Pearson residuals."""
+    s1, s2 = 2 * b[Y1 + i] - 1, 2 * b[Y2 + i] - 1
+    return s1, s2, exp(-0.5 * s1 * b[slot(1) + i]), exp(-0.5 * s2 * b[slot(2) + i])
+
+
+@inline
+def _rows(b: Pointer, m: int, second: bool, low: float, gain: float) -> None:
+    for i in range(m):
+        rho, _, _, slope, bend = correlation(b[slot(0) + i], low, gain)
+        s1, s2, e1, e2 = _sizes(b, i)
+        p1, p2, signed, w = 1 / (1 + e1 * e1), 1 / (1 + e2 * e2), rho * s1 * s2, b[WEIGHT + i]
+        cell = 1 + signed * e1 * e2
+        others = (e1 > signed * e2) & (e2 > signed * e1) & (e1 * e2 > -signed)
+        b[VALUE + i] = w * log(p1 * p2 * cell if others else -1.0)
+        inverse = 1 / cell
+        r, q1, q2 = s1 * s2 * e1 * e2 * inverse, e1 * e1 * p1, e2 * e2 * p2
+        b[d1(0) + i] = w * r * slope
+        b[d1(1) + i], b[d1(2) + i] = w * s1 * (q1 - 0.5 * rho * r), w * s2 * (q2 - 0.5 * rho * r)
+        if second:
+            mixed, shared = -0.5 * w * r * inverse * slope, 0.25 * w * rho * r * inverse
+            b[d2(0, 0) + i] = w * r * (bend - r * slope * slope)
+            b[d2(1, 0) + i], b[d2(2, 0) + i], b[d2(2, 1) + i] = s1 * mixed, s2 * mixed, s1 * s2 * shared
+            b[d2(1, 1) + i], b[d2(2, 2) + i] = shared - w * p1 * q1, shared - w * p2 * q2
+
+
+@inline
+def _two_cells(rho: float, z: float) -> tuple[float, float, float, float, float, float]:
+    """The product of the cells with z and 1 / z, and the derivatives of its log in rho and t = log|z|.
+
+    In order: the product, d/d rho, d2/d rho2, d/dt, d2/d rho dt, d2/dt2.
+    """
+    first, second = 1 / (1 + rho * z), 1 / (z + rho)
+    r = z * first
+    product = (1 + rho * z) * (1 + rho / z)
+    tilt, bowl = r * first, z * second * second
+    return product, r + second, -r * r - second * second, rho * (r - second), tilt - bowl, rho * (tilt + bowl)
+
+
+@inline
+def _barrier(b: Pointer, m: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    for i in range(m):
+        rho, _, _, slope, bend = correlation(b[slot(0) + i], low, gain)
+        e1, e2 = exp(0.5 * b[slot(1) + i]), exp(0.5 * b[slot(2) + i])
+        same, unlike = _two_cells(rho, e1 * e2), _two_cells(rho, -e1 / e2)
+        q1, q2 = 1 / (1 + e1 * e1), 1 / (1 + e2 * e2)
+        v1, v2 = e1 * e1 * q1 * q1, e2 * e2 * q2 * q2
+        w, u = mu * b[WEIGHT + i], old_mu * b[WEIGHT + i]
+        b[VALUE + i] += w * log(same[0] * unlike[0] * v1 * v1 * v2 * v2)
+        b[d1(0) + i] += w * (same[1] + unlike[1]) * slope
+        b[d1(1) + i] += w * (0.5 * (same[3] + unlike[3]) + 4 * q1 - 2)
+        b[d1(2) + i] += w * (0.5 * (same[3] - unlike[3]) + 4 * q2 - 2)
+        b[d2(0, 0) + i] += u * ((same[2] + unlike[2]) * slope * slope + (same[1] + unlike[1]) * bend)
+        b[d2(1, 0) + i] += u * 0.5 * (same[4] + unlike[4]) * slope
+        b[d2(2, 0) + i] += u * 0.5 * (same[4] - unlike[4]) * slope
+        b[d2(1, 1) + i] += u * (0.25 * (same[5] + unlike[5]) - 4 * v1)
+        b[d2(2, 2) + i] += u * (0.25 * (same[5] + unlike[5]) - 4 * v2)
+        b[d2(2, 1) + i] += u * 0.25 * (same[5] - unlike[5])
+
+
+def _joint(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    if order == 2:
+        _rows(b, m, True, low, gain)
+    else:
+        _rows(b, m, False, low, gain)
+    if mu > 0:
+        _barrier(b, m, low, gain, mu, old_mu)
+
+
+def _logistic(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    for i in range(m):
+        s1, s2, w = 2 * b[Y1 + i] - 1, 2 * b[Y2 + i] - 1, b[WEIGHT + i]
+        odds1, odds2 = exp(-s1 * b[slot(1) + i]), exp(-s2 * b[slot(2) + i])
+        both = 1 / ((1 + odds1) * (1 + odds2))
+        p1, p2 = both * (1 + odds2), both * (1 + odds1)
+        b[VALUE + i] = w * log(both)
+        b[d1(1) + i], b[d1(2) + i] = w * s1 * odds1 * p1, w * s2 * odds2 * p2
+        b[d2(1, 1) + i], b[d2(2, 2) + i] = -w * odds1 * p1 * p1, -w * odds2 * p2 * p2
+
+
+def _cell_ratios(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    """z of the observed cell and of a neighbour; the other two cells have the reciprocals."""
+    for i in range(m):
+        s1, s2, e1, e2 = _sizes(b, i)
+        b[Y1 + i], b[Y2 + i] = s1 * s2 * e1 * e2, -s1 * s2 * e1 / e2
+
+
+def _second_stage(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    for i in range(m):
+        rho, _, _, slope, bend = correlation(b[slot(0) + i], low, gain)
+        z, other, w = b[Y1 + i], b[Y2 + i], b[WEIGHT + i]
+        others = (z * (z + rho) > 0) & (other * (other + rho) > 0) & (1 + rho * other > 0)
+        r = z / (1 + rho * z)
+        b[VALUE + i] = w * log(1 + rho * z if others else -1.0)
+        b[d1(0) + i] = w * r * slope
+        b[d2(0, 0) + i] = w * r * (bend - r * slope * slope)
+    if mu > 0:
+        for i in range(m):
+            rho, _, _, slope, bend = correlation(b[slot(0) + i], low, gain)
+            one, two, w = _two_cells(rho, b[Y1 + i]), _two_cells(rho, b[Y2 + i]), b[WEIGHT + i]
+            b[VALUE + i] += mu * w * log(one[0] * two[0])
+            b[d1(0) + i] += mu * w * (one[1] + two[1]) * slope
+            b[d2(0, 0) + i] += old_mu * w * ((one[2] + two[2]) * slope * slope + (one[1] + two[1]) * bend)
+
+
+_LEAST_GAP = 1e-10  # equal margins allow rho = 1; this keeps the limit on eta finite
+
+
+def _gauge(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    for i in range(m):
+        eta = b[slot(0) + i]
+        side = 1.0 if (low == 0) | (eta >= 0) else -1.0
+        gap = 0.5 * (b[slot(1) + i] - side * b[slot(2) + i])
+        most = exp(-abs(gap) - _LEAST_GAP)
+        limit = log((most - low) / (1 - most)) / gain
+        fall = (0.5 if gap > 0 else -0.5) * (1 - low) * most / (gain * (most - low) * (1 - most))
+        in_eta = 1.0 if low == 0 else side / limit
+        in_first = fall if low == 0 else fall * eta * in_eta / limit
+        b[VALUE + i] = eta - limit if low == 0 else eta * in_eta
+        b[d1(0) + i], b[d1(1) + i], b[d1(2) + i] = in_eta, in_first, -side * in_first
+
+
+class Bernoulli(Family):
+    @property
+    def name(self) -> str:
+        return "bernoulli"
+
+    @property
+    def kinds(self) -> tuple[Kind, Kind]:
+        return ("binary", "binary")
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return (BETA, Part("mean", 0, (1,)), Part("mean", 1, (2,)))
+
+    @property
+    def kernel(self) -> Kernel:
+        return _joint
+
+    @property
+    def plugin(self) -> Plugin:
+        return Plugin(_logistic, _cell_ratios, _second_stage)
+
+    @property
+    def gauge(self) -> Kernel:
+        return _gauge
+
+    def gauge_tensor(self, pt: Any, predictors: Predictors, link: Link) -> Any:
+        eta = predictors["beta"]
+        side = 1.0 if link.low == 0 else pt.switch(eta >= 0, 1.0, -1.0)
+        most = pt.exp(-pt.abs(predictors["mean1"] - side * predictors["mean2"]) / 2 - _LEAST_GAP)
+        limit = pt.log((most - link.low) / (1 - most)) / link.gain
+        return eta - limit if link.low == 0 else side * eta / limit
+
+    def bounds(self, predictors: Predictors) -> tuple[Array, Array]:
+        a1, a2 = predictors["mean1"], predictors["mean2"]
+        return -np.exp(-np.abs(a1 + a2) / 2), np.exp(-np.abs(a1 - a2) / 2)
+
+    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link) -> Any:
+        rho, a1, a2 = link.tensors(pt, predictors["beta"])[0], predictors["mean1"], predictors["mean2"]
+        s1, s2 = 2 * y[:, 0] - 1, 2 * y[:, 1] - 1
+        margins = pt.log(pt.sigmoid(s1 * a1)) + pt.log(pt.sigmoid(s2 * a2))
+        value = margins + pt.log1p(rho * s1 * s2 * pt.exp(-(s1 * a1 + s2 * a2) / 2))
+        possible = (rho >= -pt.exp(-pt.abs(a1 + a2) / 2)) & (rho <= pt.exp(-pt.abs(a1 - a2) / 2))
+        return pt.switch(possible, value, -np.inf)
+
+    def simulate(self, rho: Array, predictors: Predictors, rng: np.random.Generator) -> Array:
+        return draw_pairs(expit(predictors["mean1"]), expit(predictors["mean2"]), rho, rng)
+
+    def residuals(self, y: Array, predictors: Predictors) -> Array:
+        sign = 2 * y - 1
+        return sign * np.exp(-sign * np.stack([predictors["mean1"], predictors["mean2"]], axis=-1) / 2)
+
+    def outcomes(self, slots: Array, link: Link) -> Iterator[tuple[Array, Array]]:
+        rho = link.rho(slots[0])
+        for s1 in (-1, 1):
+            for s2 in (-1, 1):
+                cell = 1 + rho * s1 * s2 * np.exp(-(s1 * slots[1] + s2 * slots[2]) / 2)
+                y = np.tile([(s1 + 1) / 2, (s2 + 1) / 2], (len(rho), 1))
+                yield y, expit(s1 * slots[1]) * expit(s2 * slots[2]) * cell
+
+
+def draw_pairs(p1: Array, p2: Array, rho: Array, rng: np.random.Generator) -> Array:
+    """Qaqish (2003): the second response's mean, given the first, is linear in the first."""
+    u = rng.random((*rho.shape, 2))
+    first = u[..., 0] < p1
+    slope = rho * np.sqrt(p2 * (1 - p2) / np.maximum(p1 * (1 - p1), 1e-300))
+    return np.stack([first, u[..., 1] < p2 + slope * (first - p1)], axis=-1).astype(float)

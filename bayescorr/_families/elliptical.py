@@ -1,0 +1,108 @@
+"""What the normal and Student families share: two means, two log scales and a quadratic form.
+
+With e the standardised residuals, Q = (e1 + e2)**2 / (2 (1 + rho)) + (e1 - e2)**2 / (2 (1 - rho)), and the
+log-likelihood is f(Q) - log(1 - rho**2) / 2 - log(scale1) - log(scale2) - log(2 pi).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from bayescorr._engine.block import VALUE, WEIGHT, Y1, Y2, d1, d2, slot
+from bayescorr._engine.jit import Array, Pointer, exp, inline, log
+from bayescorr._errors import AssumptionWarning, Note
+from bayescorr._families.base import BETA, Family, Kind, Part, Predictors, Residuals
+from bayescorr._families.links import Link, correlation
+
+LOG_2PI = math.log(2 * math.pi)
+PARTS = (BETA, Part("mean", 0, (1,)), Part("mean", 1, (2,)), Part("scale", 0, (3,)), Part("scale", 1, (4,)))
+
+
+@inline
+def prepare(b: Pointer, i: int, low: float, gain: float) -> tuple[float, Any, Any]:
+    """Q for row i, the gradient of -Q / 2 in the five slots, and the pieces that `write` needs."""
+    rho, plus, minus, slope, bend = correlation(b[slot(0) + i], low, gain)
+    k1, k2 = exp(-b[slot(3) + i]), exp(-b[slot(4) + i])
+    e1, e2 = (b[Y1 + i] - b[slot(1) + i]) * k1, (b[Y2 + i] - b[slot(2) + i]) * k2
+    c = 1.0 / (plus * minus)
+    along, across = 0.5 * (e1 + e2) * minus * c, 0.5 * (e1 - e2) * plus * c
+    u1, u2 = along + across, along - across  # the inverse correlation matrix times e
+    q = along * (e1 + e2) + across * (e1 - e2)
+    gradient = (u1 * u2 * slope, u1 * k1, u2 * k2, u1 * e1, u2 * e2)
+    return q, gradient, (rho, c, slope, bend, k1, k2, e1, e2, u1, u2)
+
+
+@inline
+def write(b: Pointer, i: int, second: bool, f: float, pull: float, g: Any, pieces: Any) -> None:
+    """Store row i, given f(Q) and pull = -2 f'(Q). The term in f''(Q) is left to the caller."""
+    rho, c, slope, bend, k1, k2, e1, e2, u1, u2 = pieces
+    w = b[WEIGHT + i]
+    v = w * pull
+    b[VALUE + i] = w * (f + 0.5 * log(c) - b[slot(3) + i] - b[slot(4) + i] - LOG_2PI)
+    b[d1(0) + i] = v * g[0] + w * rho * c * slope
+    b[d1(1) + i], b[d1(2) + i] = v * g[1], v * g[2]
+    b[d1(3) + i], b[d1(4) + i] = v * g[3] - w, v * g[4] - w
+    if second:
+        r1, r2 = c * (rho * u1 - u2), c * (rho * u2 - u1)  # du / d rho
+        in_rho = v * (r1 * u2 + r2 * u1) + w * (1.0 + rho * rho) * c * c
+        b[d2(0, 0) + i] = in_rho * slope * slope + (v * u1 * u2 + w * rho * c) * bend
+        r1, r2, own, cross = v * slope * r1, v * slope * r2, v * c, v * c * rho
+        b[d2(1, 0) + i], b[d2(2, 0) + i] = r1 * k1, r2 * k2
+        b[d2(3, 0) + i], b[d2(4, 0) + i] = r1 * e1, r2 * e2
+        b[d2(1, 1) + i], b[d2(2, 2) + i] = -own * k1 * k1, -own * k2 * k2
+        b[d2(2, 1) + i], b[d2(4, 3) + i] = cross * k1 * k2, cross * e1 * e2
+        b[d2(4, 1) + i], b[d2(3, 2) + i] = cross * k1 * e2, cross * k2 * e1
+        t1, t2 = -own * e1 - v * u1, -own * e2 - v * u2
+        b[d2(3, 1) + i], b[d2(4, 2) + i] = t1 * k1, t2 * k2
+        b[d2(3, 3) + i], b[d2(4, 4) + i] = t1 * e1, t2 * e2
+
+
+def quadratic_form(pt: Any, y: Any, predictors: Predictors, link: Link) -> tuple[Any, Any]:
+    """Q, and the rest of the log-likelihood besides f(Q), in PyTensor."""
+    _, plus, minus = link.tensors(pt, predictors["beta"])
+    e1 = (y[:, 0] - predictors["mean1"]) * pt.exp(-predictors["scale1"])
+    e2 = (y[:, 1] - predictors["mean2"]) * pt.exp(-predictors["scale2"])
+    q = pt.sqr(e1 + e2) / (2 * plus) + pt.sqr(e1 - e2) / (2 * minus)
+    return q, -0.5 * pt.log(plus * minus) - predictors["scale1"] - predictors["scale2"] - LOG_2PI
+
+
+def _pair(predictors: Predictors, role: str) -> Array:
+    return np.stack(np.broadcast_arrays(predictors[f"{role}1"], predictors[f"{role}2"]), axis=-1)
+
+
+def rescale(e: Array, predictors: Predictors) -> Array:
+    return _pair(predictors, "mean") + np.exp(_pair(predictors, "scale")) * e
+
+
+def check_spread(values: Array, response: int, residuals: Residuals) -> list[Note]:
+    """Koenker's (1981) test of squared residuals on the terms that the scale omits."""
+    columns, terms = residuals.omitted[response]
+    if not terms:
+        return []
+    w, n = residuals.weights, residuals.weights.sum()
+    mean = w @ values**2 / n
+    centred = values**2 - mean
+    explained = float(np.sum((columns @ (w * centred) / n) ** 2))
+    variance = w @ centred**2 / n
+    # The second condition spares large samples a warning over a change of under 3% in the SD.
+    if not explained > (0.06 * mean) ** 2 or (p := chdtrc(len(columns), n * explained / variance)) > 0.0025:
+        return []
+    text = (
+        f"The spread of {residuals.responses[response]!r} changes with covariates that scale= omits "
+        f"(p = {max(p, 1e-300):.1g}), which can pass for a changing correlation. "
+        f'Refit with scale="{" + ".join(terms)}".'
+    )
+    return [Note(AssumptionWarning, text)]
+
+
+class Elliptical(Family):
+    @property
+    def kinds(self) -> tuple[Kind, Kind]:
+        return ("continuous", "continuous")
+
+    def residuals(self, y: Array, predictors: Predictors) -> Array:
+        return (y - _pair(predictors, "mean")) * np.exp(-_pair(predictors, "scale"))

@@ -1,0 +1,62 @@
+"""Links from a linear predictor t to a correlation.
+
+All three are rho = low + (1 - low) * logistic(gain * t), so one formula serves them all.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from bayescorr import _options
+from bayescorr._engine.jit import Array, exp, inline
+
+
+@dataclass(frozen=True)
+class Link:
+    name: str
+    formula: str
+    low: float
+    gain: float
+
+    def rho(self, eta: Array) -> Array:
+        return expit(self.gain * eta) if self.low == 0 else np.tanh(self.gain * eta / 2)
+
+    def slope(self, eta: Array) -> Array:
+        return (1 - self.low) * self.gain * expit(self.gain * eta) * expit(-self.gain * eta)
+
+    def eta(self, rho: Array | float) -> Array:
+        return logit((rho - self.low) / (1 - self.low)) / self.gain
+
+    def tensors(self, pt: Any, eta: Any) -> tuple[Any, Any, Any]:
+        """rho, 1 + rho and 1 - rho in PyTensor, the last two without cancellation."""
+        rise = (1 - self.low) * pt.sigmoid(self.gain * eta)
+        return self.low + rise, 1 + self.low + rise, (1 - self.low) * pt.sigmoid(-self.gain * eta)
+
+
+LINKS = {
+    link.name: link
+    for link in (
+        Link("logistic", "1 / (1 + exp(-x'beta))", 0.0, 1.0),
+        Link("tanh", "tanh(x'beta / 2)", -1.0, 1.0),
+        Link("fisher_z", "tanh(x'beta)", -1.0, 2.0),
+    )
+}
+
+
+def get_link(name: str) -> Link:
+    return LINKS[_options.choice("link", name, LINKS)]
+
+
+@inline
+def correlation(eta: float, low: float, gain: float) -> tuple[float, float, float, float, float]:
+    """rho, 1 + rho, 1 - rho, and the first two derivatives of rho."""
+    odds = exp(-gain * eta)
+    up = 1.0 / (1.0 + odds)
+    down = odds * up
+    rise = (1.0 - low) * up
+    slope = gain * rise * down
+    return low + rise, (1.0 + low) + rise, (1.0 - low) * down, slope, gain * slope * (down - up)

@@ -1,0 +1,103 @@
+"""The bivariate normal family."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bayescorr._engine.block import VALUE, WEIGHT, Y1, Y2, d1, d2, slot
+from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline, log
+from bayescorr._errors import AssumptionWarning, Note
+from bayescorr._families import elliptical
+from bayescorr._families.base import Part, Plugin, Predictors, Residuals, correlated_normals
+from bayescorr._families.elliptical import prepare, write
+from bayescorr._families.links import Link, correlation
+
+
+@inline
+def _rows(b: Pointer, m: int, second: bool, low: float, gain: float) -> None:
+    for i in range(m):
+        q, gradient, pieces = prepare(b, i, low, gain)
+        write(b, i, second, -0.5 * q, 1.0, gradient, pieces)
+
+
+def _joint(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    if order == 2:
+        _rows(b, m, True, low, gain)
+    else:
+        _rows(b, m, False, low, gain)
+
+
+def _standardise(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    for i in range(m):
+        b[Y1 + i] = (b[Y1 + i] - b[slot(1) + i]) * exp(-b[slot(3) + i])
+        b[Y2 + i] = (b[Y2 + i] - b[slot(2) + i]) * exp(-b[slot(4) + i])
+
+
+def _second_stage(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    for i in range(m):
+        rho, plus, minus, slope, bend = correlation(b[slot(0) + i], low, gain)
+        c = 1.0 / (plus * minus)
+        over_plus, over_minus = minus * c, plus * c
+        both, gap = b[Y1 + i] + b[Y2 + i], b[Y1 + i] - b[Y2 + i]
+        along, across = 0.25 * both * both * over_plus, 0.25 * gap * gap * over_minus
+        first = rho * c + along * over_plus - across * over_minus
+        second = (0.5 - 2 * along) * over_plus * over_plus + (0.5 - 2 * across) * over_minus * over_minus
+        w = b[WEIGHT + i]
+        b[VALUE + i] = w * (0.5 * log(c) - along - across)
+        b[d1(0) + i] = w * first * slope
+        b[d2(0, 0) + i] = w * (second * slope * slope + first * bend)
+
+
+class Normal(elliptical.Elliptical):
+    @property
+    def name(self) -> str:
+        return "normal"
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return elliptical.PARTS
+
+    @property
+    def kernel(self) -> Kernel:
+        return _joint
+
+    @property
+    def plugin(self) -> Plugin:
+        return Plugin(None, _standardise, _second_stage)
+
+    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link) -> Any:
+        q, rest = elliptical.quadratic_form(pt, y, predictors, link)
+        return rest - q / 2
+
+    def simulate(self, rho: Array, predictors: Predictors, rng: np.random.Generator) -> Array:
+        return elliptical.rescale(correlated_normals(rho, rng), predictors)
+
+    def outcomes(self, slots: Array, link: Link) -> Iterator[tuple[Array, Array]]:
+        # The Hessian is quadratic in the responses, so four points with the right moments suffice.
+        rho = link.rho(slots[0])
+        for sign in (-1, 1):
+            for turn in (-1, 1):
+                e = sign * np.sqrt(1 + turn * rho) * np.array([[1], [turn]])
+                yield (slots[1:3] + np.exp(slots[3:5]) * e).T, np.full(len(rho), 0.25)
+
+    def check(self, residuals: Residuals) -> list[Note]:
+        notes = [note for r in (0, 1) for note in elliptical.check_spread(residuals.values[:, r], r, residuals)]
+        return notes if residuals.robust else notes + _check_tails(residuals)
+
+
+def _check_tails(residuals: Residuals) -> list[Note]:
+    """Excess kurtosis of either margin: over four null standard errors, and over 0.5."""
+    w, n = residuals.weights, residuals.weights.sum()
+    squares = residuals.values**2
+    excess = n * (w @ squares**2) / (w @ squares) ** 2 - 3
+    worst = int(np.argmax(excess))
+    if not excess[worst] > max(0.5, 4 * np.sqrt(24 / n)):
+        return []
+    text = (
+        f"{residuals.responses[worst]!r} has heavy tails (excess kurtosis {excess[worst]:.1f}), so intervals "
+        'that assume normality may be too narrow. Use family="student", cov="sandwich" or the bootstrap.'
+    )
+    return [Note(AssumptionWarning, text)]

@@ -1,0 +1,86 @@
+"""The bivariate Student t family, with estimated degrees of freedom.
+
+Slot 5 holds v, with xi = 1 / nu = 1 / MOST_NU + v**2, and f(Q) = -(1 + 1 / (2 xi)) log(1 + xi Q).
+"""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayescorr._engine.block import WEIGHT, d1, d2, slot
+from bayescorr._engine.jit import Array, Kernel, Pointer, inline, log
+from bayescorr._engine.penalty import MOST_NU
+from bayescorr._errors import Note
+from bayescorr._families import elliptical
+from bayescorr._families.base import Part, Predictors, Residuals, correlated_normals
+from bayescorr._families.elliptical import prepare, write
+from bayescorr._families.links import Link
+
+
+def nu_of(v: Any) -> Any:
+    return 1 / (1 / MOST_NU + v * v)
+
+
+def v_of(nu: Any) -> Any:
+    return np.sqrt(1 / nu - 1 / MOST_NU)
+
+
+@inline
+def _rows(b: Pointer, m: int, second: bool, low: float, gain: float) -> None:
+    for i in range(m):
+        q, g, pieces = prepare(b, i, low, gain)
+        v, w = b[slot(5) + i], b[WEIGHT + i]
+        xi = 1 / MOST_NU + v * v
+        nu, shrink, logged = 1 / xi, 1 / (1 + xi * q), log(1 + xi * q)
+        power, pull = 1 + 0.5 * nu, (1 + 2 * xi) * shrink
+        write(b, i, second, -power * logged, pull, g, pieces)
+        in_xi = 0.5 * nu * nu * logged - power * q * shrink
+        b[d1(5) + i] = w * 2 * v * in_xi
+        if second:
+            in_xi2 = nu * nu * (q * shrink - nu * logged) + power * (q * shrink) * (q * shrink)
+            b[d2(5, 5) + i] = w * (4 * v * v * in_xi2 + 2 * in_xi)
+            outer, mixed = w * 2 * xi * pull * shrink, w * 2 * v * (2 - q) * shrink * shrink
+            for j in range(5):
+                b[d2(5, j) + i] = mixed * g[j]
+                for k in range(j + 1):
+                    b[d2(j, k) + i] += outer * g[j] * g[k]
+
+
+def _joint(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    if order == 2:
+        _rows(b, m, True, low, gain)
+    else:
+        _rows(b, m, False, low, gain)
+
+
+class Student(elliptical.Elliptical):
+    meaning: ClassVar[str] = "correlation of a bivariate t"
+    residuals_show_rho: ClassVar[bool] = False  # outliers make their correlation erratic
+
+    @property
+    def name(self) -> str:
+        return "student"
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return (*elliptical.PARTS, Part("nu", None, (5,)))
+
+    @property
+    def kernel(self) -> Kernel:
+        return _joint
+
+    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link) -> Any:
+        q, rest = elliptical.quadratic_form(pt, y, predictors, link)
+        nu = nu_of(predictors["nu"])
+        return rest - (nu / 2 + 1) * pt.log1p(q / nu)
+
+    def simulate(self, rho: Array, predictors: Predictors, rng: np.random.Generator) -> Array:
+        nu = np.broadcast_to(nu_of(predictors["nu"]), rho.shape)
+        e = correlated_normals(rho, rng) / np.sqrt(rng.chisquare(nu) / nu)[..., None]
+        return elliptical.rescale(e, predictors)
+
+    def check(self, residuals: Residuals) -> list[Note]:
+        tamed = np.arcsinh(residuals.values)  # the test needs fourth moments, which t residuals may lack
+        return [note for r in (0, 1) for note in elliptical.check_spread(tamed[:, r], r, residuals)]

@@ -1,0 +1,1 @@
+"""Maximum likelihood: the fit, its covariance, its tests and its assumption checks."""

@@ -1,0 +1,101 @@
+"""Warnings that go with a fit: why it has no regular maximum, and which assumptions the data contradict."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayescorr._engine import newton
+from bayescorr._engine.jit import Array
+from bayescorr._errors import AssumptionWarning, FitWarning, Note
+from bayescorr._families.base import Residuals
+from bayescorr._mle.estimate import Estimate
+from bayescorr._spec import Spec
+
+_POSTERIOR = "model.sample() gives a posterior that remains valid"
+
+
+def _separation(spec: Spec, theta: Array) -> str:
+    problem = spec.problem
+    margins = [b for b in problem.blocks.values() if b.part.role in ("mean", "scale") and len(b.lines)]
+    r = max(margins, key=lambda b: np.abs(theta[b.at]).max()).part.response or 0
+    if problem.family.kinds[r] == "continuous":
+        cause = f"The spread of {spec.names[r]!r} shrinks to zero in some rows"
+    else:
+        cause = f"Separation: the covariates predict {spec.names[r]!r} perfectly in some rows"
+    return f"{cause}, so there is no finite maximum. Merge rare levels or use fewer terms in mean= or scale=; {_POSTERIOR}."
+
+
+def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
+    if fit.regular:
+        return []
+    if fit.code == newton.BOUNDARY:
+        text = (
+            "The maximum is on the boundary: in some rows rho is as extreme as the binary margins allow. Standard "
+            f"errors, Wald intervals and tests are not valid there and are left out; {_POSTERIOR}."
+        )
+    elif fit.code == newton.SEPARATED:
+        text = _separation(spec, fit.theta)
+    elif fit.code == newton.INFEASIBLE:
+        text = "No beta was found that the binary margins allow in every row. Add an intercept, or use link='tanh'."
+    elif fit.code == newton.NO_FINITE_MAXIMUM:
+        ends = "0 or 1" if spec.problem.link.low == 0 else "-1 or 1"
+        text = (
+            f"There is no finite maximum: the likelihood keeps rising as coefficients grow and rho nears {ends} "
+            f"in some rows. The numbers shown are where the search stopped, not estimates. Use fewer terms; {_POSTERIOR}."
+        )
+    else:
+        text = (
+            f"Newton's method stopped after {fit.n_iter} iterations without converging, so the numbers shown are "
+            "not estimates. Raise max_iter, give another start, or use fewer terms."
+        )
+    return [Note(FitWarning, text)]
+
+
+def _omitted(spec: Spec, r: int) -> tuple[Array, list[str]]:
+    """Orthonormal columns for what the correlation and the mean use but the scale omits, and all their terms."""
+    problem, scale = spec.problem, f"scale{r + 1}"
+    if scale not in problem.blocks:
+        return np.empty((0, 0)), []
+    parts = [name for name in (scale, "beta", f"mean{r + 1}") if name in spec.encoders]
+    own = problem.blocks[scale].lines
+    lines = np.setdiff1d(np.concatenate([problem.blocks[name].lines for name in parts]), own)
+    x, q = problem.data[lines, : problem.n_rows], problem.columns(scale)
+    share = problem.weights / problem.n_obs
+    x -= (x @ (q * share).T) @ q
+    values, vectors = np.linalg.eigh((x * share) @ x.T)
+    keep = values > 1e-9
+    terms = dict.fromkeys(term for name in parts for term in spec.encoders[name].columns_of if term != "1")
+    return (vectors[:, keep] / np.sqrt(values[keep])).T @ x, list(terms) if keep.any() else []
+
+
+def _negative_correlation(spec: Spec, theta: Array) -> list[Note]:
+    """The score of rho at zero is a product of residuals: is it negative overall, or clearly so somewhere?"""
+    problem = spec.problem
+    products = problem.slot_scores(theta, problem.independence())[0]
+    q, w = problem.columns("beta"), problem.weights
+    weights = w * ((q @ (w * products)) @ q < 0)
+    somewhere = weights @ products < -(2.5 + np.sqrt(len(q))) * np.sqrt(weights @ products**2)
+    if not (w @ products < 0 or somewhere):
+        return []
+    text = (
+        f"{spec.names[0]!r} and {spec.names[1]!r} are negatively correlated{'' if w @ products < 0 else ' in some rows'}, "
+        "which the logistic link cannot show: it keeps rho above 0. Use link='tanh'."
+    )
+    return [Note(AssumptionWarning, text)]
+
+
+def assumption_notes(spec: Spec, theta: Array, regular: bool = True, robust: bool = False) -> list[Note]:
+    problem = spec.problem
+    notes = _negative_correlation(spec, theta) if problem.link.low == 0 else []
+    if regular and "continuous" in problem.family.kinds:
+        values = problem.family.residuals(problem.y, problem.predictors(theta))
+        first = _omitted(spec, 0)
+        alike = all(
+            f"{role}1" in problem.blocks
+            and f"{role}2" in problem.blocks
+            and np.array_equal(problem.blocks[f"{role}1"].lines, problem.blocks[f"{role}2"].lines)
+            for role in ("mean", "scale")
+        )
+        omitted = (first, first if alike else _omitted(spec, 1))
+        notes += problem.family.check(Residuals(values, problem.weights, spec.names, omitted, robust))
+    return notes

@@ -1,0 +1,68 @@
+"""Covariances of the working parameters.
+
+The estimate solves sum_i w_i s_i(theta) = 0. For plug-in margins the equations are stacked: the margins'
+scores at rho = 0, and the joint score of beta. Their Jacobian is then block triangular, and only the
+sandwich is a valid covariance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayescorr._engine.evaluate import RESPONSES, WEIGHTS
+from bayescorr._engine.jit import Array
+from bayescorr._problem import Problem
+
+_SLAB = 16384
+
+
+def information(problem: Problem, theta: Array) -> Array:
+    """Minus the Jacobian of the estimating equations."""
+    jacobian = problem.derivatives(theta)[2]
+    if problem.plugin:
+        p = problem.n_beta
+        jacobian[p:] = problem.derivatives(theta, problem.independence())[2][p:]
+    return -jacobian
+
+
+def expected_information(problem: Problem, theta: Array) -> Array | None:
+    """Fisher's information, for a family that can average its Hessian exactly."""
+    outcomes = problem.family.outcomes(problem.slots(theta), problem.link)
+    if outcomes is None:
+        return None
+    data, n, total = problem.data.copy(), problem.n_rows, 0.0
+    for y, probability in outcomes:
+        data[RESPONSES : RESPONSES + 2, :n], data[WEIGHTS, :n] = y.T, problem.weights * probability
+        total = total - problem.derivatives(theta, data=data)[2]
+    return np.asarray(total)
+
+
+def scores(problem: Problem, theta: Array) -> Iterator[tuple[slice, Array]]:
+    """Slabs of rows, each with its unweighted estimating functions as an array (parameter, row)."""
+    for start in range(0, problem.n_rows, _SLAB):
+        rows = slice(start, min(start + _SLAB, problem.n_rows))
+        by_slot = problem.slot_scores(theta, rows=rows)
+        if problem.plugin:
+            by_slot[1:] = problem.slot_scores(theta, problem.independence(), rows)[1:]
+        result = np.zeros((problem.n_fixed, by_slot.shape[1]))
+        for slot, line, parameter in problem.terms:
+            result[parameter] += by_slot[slot] * problem.data[line, rows]
+        yield rows, result
+
+
+def meat(problem: Problem, theta: Array) -> Array:
+    return np.sum([(s * problem.weights[rows]) @ s.T for rows, s in scores(problem, theta)], axis=0)
+
+
+def covariance(problem: Problem, theta: Array, sandwich: bool) -> Array:
+    bread = np.linalg.inv(information(problem, theta))
+    result = bread @ meat(problem, theta) @ bread.T if sandwich or problem.plugin else bread
+    return (result + result.T) / 2
+
+
+def influence(problem: Problem, theta: Array) -> Array:
+    """How one more copy of each row would move the working beta: an array (parameter, row)."""
+    bread = np.linalg.inv(information(problem, theta))[: problem.n_beta]
+    return np.concatenate([bread @ s for _, s in scores(problem, theta)], axis=1)

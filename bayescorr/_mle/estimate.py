@@ -1,0 +1,61 @@
+"""Run the compiled fit on a problem."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescorr._engine import newton
+from bayescorr._engine.fit import fit
+from bayescorr._engine.jit import Array
+from bayescorr._engine.penalty import Penalty, no_penalty
+from bayescorr._problem import Problem
+
+MAX_ITER, TOL = 200, 1e-10
+
+_STATUS = {
+    newton.CONVERGED: "converged",
+    newton.BOUNDARY: "boundary",
+    newton.NO_FINITE_MAXIMUM: "no_finite_maximum",
+    newton.SEPARATED: "no_finite_maximum",
+    newton.INFEASIBLE: "no_finite_maximum",
+    newton.MAX_ITER: "max_iter",
+}
+
+
+class Estimate(NamedTuple):
+    theta: Array
+    code: int
+    n_iter: int
+
+    @property
+    def status(self) -> str:
+        return _STATUS[self.code]
+
+    @property
+    def regular(self) -> bool:
+        return self.code == newton.CONVERGED
+
+    @property
+    def finite(self) -> bool:
+        return self.code in (newton.CONVERGED, newton.BOUNDARY)
+
+
+def estimate(
+    problem: Problem,
+    penalty: Penalty | None = None,
+    start: Array | None = None,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+) -> Estimate:
+    """The maximum of the likelihood, or with a penalty of the posterior. `start` is a working beta."""
+    plan, theta = problem.plan(), problem.start.copy()
+    penalty = no_penalty() if penalty is None else penalty
+    if start is not None:
+        theta[: problem.n_beta] = start
+    arguments = problem.data, problem.data.shape[1], theta, start is not None, max_iter, tol, problem.workspace()
+    code, n_iter = fit(plan, penalty, *arguments)
+    if "nu" in problem.blocks:
+        theta[problem.blocks["nu"].at] = np.abs(theta[problem.blocks["nu"].at])  # v and -v are one model
+    return Estimate(theta, code, n_iter)
