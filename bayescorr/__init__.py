@@ -1,0 +1,67 @@
+"""How does the correlation between two outcomes change with covariates?
+
+Start with `Model`. The names in ``__all__`` are the public interface. They are imported on first use, so
+that the command starts quickly and a maximum-likelihood fit never loads PyMC.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from bayescorr._errors import AssumptionWarning, BayescorrError, BayescorrWarning, DataWarning, FitWarning
+from bayescorr._version import __version__
+
+if TYPE_CHECKING:
+    from bayescorr import datasets, regcorr
+    from bayescorr._io.load import load
+    from bayescorr._io.tables import read_table
+    from bayescorr._model import Model
+    from bayescorr._power.search import SampleSize, sample_size
+    from bayescorr._power.simulate import simulate
+    from bayescorr._power.study import PowerStudy, power_study
+    from bayescorr._priors import Prior
+    from bayescorr._report.page import report
+    from bayescorr._report.plots import plot_coefficients
+    from bayescorr._results.base import Fit, Test, compare
+    from bayescorr._results.bootstrap import BootstrapFit
+    from bayescorr._results.checks import Diagnostics, Loo, PredictiveCheck, PriorPredictive
+    from bayescorr._results.point import MAPFit, MLEFit
+    from bayescorr._results.posterior import PosteriorFit, compare_loo
+
+__all__ = [
+    "AssumptionWarning", "BayescorrError", "BayescorrWarning", "BootstrapFit", "DataWarning", "Diagnostics",
+    "Fit", "FitWarning", "Loo", "MAPFit", "MLEFit", "Model", "PosteriorFit", "PowerStudy", "PredictiveCheck",
+    "Prior", "PriorPredictive", "SampleSize", "Test", "__version__", "compare", "compare_loo", "datasets",
+    "load", "plot_coefficients", "power_study", "read_table", "regcorr", "report", "sample_size", "simulate",
+]  # fmt: skip
+
+_HOMES = {
+    "_io.load": ("load",),
+    "_io.tables": ("read_table",),
+    "_model": ("Model",),
+    "_power.search": ("SampleSize", "sample_size"),
+    "_power.simulate": ("simulate",),
+    "_power.study": ("PowerStudy", "power_study"),
+    "_priors": ("Prior",),
+    "_report.page": ("report",),
+    "_report.plots": ("plot_coefficients",),
+    "_results.base": ("Fit", "Test", "compare"),
+    "_results.bootstrap": ("BootstrapFit",),
+    "_results.checks": ("Diagnostics", "Loo", "PredictiveCheck", "PriorPredictive"),
+    "_results.point": ("MAPFit", "MLEFit"),
+    "_results.posterior": ("PosteriorFit", "compare_loo"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("datasets", "regcorr"):
+        return _import_module(f"{__name__}.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import numbers
 import os
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
+
+import numpy as np
 
 from bayescorr._errors import BayescorrError, listing, suggestion
 
@@ -49,3 +51,18 @@ def cores(name: str, value: Any) -> int:
     if value is None or value == -1:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return whole(name, value, 1, 1024)
+
+
+def coefficients(name: str, value: Any, terms: Sequence[str]) -> np.ndarray:
+    """One finite number for each term, from a sequence, or from a dict or Series in which absent terms are 0."""
+    if hasattr(value, "items") and all(isinstance(term, str) for term, _ in value.items()):
+        for term, _ in value.items():
+            choice(f"{name} term", term, terms)
+        value = [value.get(term, 0.0) for term in terms]
+    try:
+        result = np.array(value, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        result = np.array([np.nan])
+    if result.shape != (len(terms),) or not np.isfinite(result).all():
+        raise BayescorrError(f"{name} must be {len(terms)} finite numbers, for {listing(terms)}, not {value!r}.")
+    return result

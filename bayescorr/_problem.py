@@ -172,7 +172,7 @@ class Problem:
         thetas = np.array(thetas, ndmin=2, order="C")
         out = np.empty((len(thetas), len(lines), self.n_rows if rows is None else data.shape[1]))
         order = 2 if max(lines) >= block.d2.py_func(0, 0) else 1
-        by_row(stage or self.stage(), data, thetas, order, np.array(lines), np.zeros(block.LENGTH), out)
+        by_row(stage or self.stage(), data, thetas, order, np.array(lines), block.aligned(block.LENGTH), out)
         return out
 
     def slots(self, theta: Array) -> Array:
@@ -224,7 +224,8 @@ class Problem:
 
     def with_rows(self, rows: Array, weights: Array) -> Problem:
         """The same model, in the same basis, on these rows with these weights."""
-        data = self.data[:, np.pad(rows, (0, padded(len(rows)) - len(rows)), mode="edge")].copy(order="C")
+        data = block.aligned(len(self.data), padded(len(rows)))
+        data[:] = self.data[:, np.pad(rows, (0, data.shape[1] - len(rows)), mode="edge")]
         data[WEIGHTS] = np.pad(weights, (0, data.shape[1] - len(rows)))
         return replace(self, y=self.y[rows], data=data)
 
@@ -305,7 +306,7 @@ def make_problem(
         start.append(initial)
         size += len(initial)
 
-    data = np.zeros((n_lines + len(groups), padded(n)))
+    data = block.aligned(n_lines + len(groups), padded(n))
     data[WEIGHTS, :n], data[ONES] = weights, 1.0
     for lines, q in placed.values():
         data[lines, :n] = q

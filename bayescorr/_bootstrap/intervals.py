@@ -10,10 +10,11 @@ from bayescorr._engine.jit import Array
 METHODS = ("percentile", "normal", "bca")
 
 
-def acceleration(influence: Array, weights: Array) -> Array:
-    """Efron's (1987) acceleration, from influence values of shape (statistic, unit)."""
-    centred = influence - (influence @ weights / weights.sum())[:, None]
-    return (centred**3 @ weights) / (6 * (centred**2 @ weights) ** 1.5)
+def acceleration(influence: Array, weights: Array) -> float:
+    """Efron's (1987) acceleration of a statistic, from each resampled unit's influence on it."""
+    centred = influence - influence @ weights / weights.sum()
+    variance = centred**2 @ weights
+    return float(centred**3 @ weights / (6 * variance**1.5)) if variance > 0 else 0.0
 
 
 def limits(estimate: Array, draws: Array, level: float, method: str, speed: Array | None = None) -> Array:

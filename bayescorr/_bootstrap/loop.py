@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayescorr._engine import block
-from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, RESPONSES, WEIGHTS, copy, line
+from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, RESPONSES, WEIGHTS, copy, dot, line
 from bayescorr._engine.fit import Plan, fit
 from bayescorr._engine.jit import Array, compiled, entry, pointer
 from bayescorr._engine.newton import Work, assign
@@ -49,6 +49,7 @@ def refit(
     lines: Array,
     values: Array,
     start: Array,
+    influence: Array,
     max_iter: int,
     tol: float,
     rows: Array,
@@ -57,7 +58,11 @@ def refit(
     thetas: Array,
     codes: Array,
 ) -> None:
-    """Fit each replicate: `data` weighted by a row of `counts`, or with `lines` replaced by `values`."""
+    """Fit each replicate: `data` weighted by a row of `counts`, or with `lines` replaced by `values`.
+
+    `influence`, if it has rows, moves the start by its first-order response to the counts, which saves an
+    iteration of each stage.
+    """
     ones = line(resample, ONES, 0)
     for i in range(resample.shape[1]):
         ones[i] = 1.0
@@ -72,4 +77,6 @@ def refit(
         else:
             m = _gather(data, counts[b], rows, resample)
         assign(start, thetas[b])
+        for j in range(len(influence)):
+            thetas[b, j] += dot(line(influence, j, 0), line(counts, b, 0), counts.shape[1])
         codes[b] = fit(plan, penalty, resample, m, thetas[b], np.bool_(True), max_iter, tol, work)[0]

@@ -18,12 +18,13 @@ from bayescorr._engine import block, newton
 from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import no_penalty
 from bayescorr._errors import BayescorrError
+from bayescorr._mle import covariance
 from bayescorr._mle.estimate import MAX_ITER, Estimate
 from bayescorr._problem import Problem
 
-# Newton stops when its next step is under 0.001 standard errors, and takes that step. Convergence is
-# quadratic, so about 1e-7 standard errors remain.
-_TOL = 1e-6
+# Newton stops when its next step is under 0.003 standard errors, and takes that step. Convergence is
+# quadratic, so about 1e-6 standard errors remain.
+_TOL = 1e-5
 _NO_LINES, _NO_VALUES, _NO_COUNTS = np.empty(0, np.int64), np.empty((0, 0, 0)), np.empty((0, 0))
 
 
@@ -100,6 +101,7 @@ def run(
     predictors = problem.predictors(fit.theta) if parametric else {}
     plan, penalty, data = problem.plan(), no_penalty(), problem.data
     start = fit.theta.copy()
+    influence = covariance.influence(problem, start) if fit.regular and not parametric else _NO_COUNTS
     if not fit.regular:  # a start on the bound would leave the barrier no room
         start[: problem.n_beta] = 0.7 * start[: problem.n_beta] - 0.3 * (problem.link.low == 0) * problem.constant
     result = Replicates(np.empty((n_boot, problem.n_beta)), np.empty(n_boot, np.int64))
@@ -114,8 +116,8 @@ def run(
         else:
             resamples = draw_counts(problem, clusters, size, rng), _NO_LINES, _NO_VALUES
         width, thetas = data.shape[1] + block.PAD, np.empty((size, len(start)))
-        memory = np.empty(width, np.uint32), np.empty((len(data), width)), problem.workspace()
-        refit(plan, penalty, data, *resamples, start, MAX_ITER, _TOL, *memory, thetas, result.codes[rows])
+        memory = np.empty(width, np.uint32), block.aligned(len(data), width), problem.workspace()
+        refit(plan, penalty, data, *resamples, start, influence, MAX_ITER, _TOL, *memory, thetas, result.codes[rows])
         result.betas[rows] = thetas[:, : problem.n_beta]
         return size
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescorr._design.formula import quote
 from bayescorr._errors import BayescorrError, listing, suggestion
 
 
@@ -46,6 +47,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     """A pandas frame with text labels, safe from later changes to `data`."""
     if isinstance(data, pd.DataFrame):
         frame = data.copy(deep=int(pd.__version__.split(".")[0]) < 3)  # pandas 3 copies on write
+        frame.attrs = {}  # or pandas would copy them in every operation
     elif type(data).__module__.startswith("polars") and hasattr(data, "collect_schema"):
         frame = _from_polars(data)
     elif isinstance(data, Mapping):
@@ -82,3 +84,40 @@ def first_row(values: pd.Series, bad: Any) -> str:
     value, row = values.iloc[where[0]], values.index[where[0]]
     more = f" (and {len(where) - 1:,} more like it)" if len(where) > 1 else ""
     return f"{listing([value])} in data row {row + 1} (position {row}){more}"
+
+
+def _array_frame(values: Any, what: str) -> pd.DataFrame:
+    if hasattr(values, "columns"):
+        return as_frame(values).reset_index(drop=True)
+    try:
+        return pd.DataFrame(np.asarray(values)).infer_objects().rename(columns=lambda _: "")
+    except ValueError:
+        raise BayescorrError(f"{what} must be a rectangular array with one row for each observation.") from None
+
+
+def frame_from_arrays(
+    y: Any, x: Any, names: Sequence[str] | None, intercept: bool, weights: Any
+) -> tuple[str, pd.DataFrame, str | None]:
+    """A formula, a table and a weights column that say the same as these arrays."""
+    responses = _array_frame(y, "y")
+    covariates = pd.DataFrame(index=responses.index) if x is None else _array_frame(x, "x")
+    if responses.shape[1] != 2:
+        raise BayescorrError(f"y must have exactly two responses, one in each column, but has shape {responses.shape}.")
+    for what, rows in (("x", covariates), ("weights", responses if weights is None else np.atleast_1d(weights))):
+        if len(rows) != len(responses):
+            raise BayescorrError(f"{what} has {len(rows):,} rows, but y has {len(responses):,}. They must match.")
+    if names is not None:
+        if len(names) != covariates.shape[1]:
+            raise BayescorrError(f"names has {len(names)} entries, but x has {covariates.shape[1]} columns.")
+        covariates.columns = [str(name) for name in names]
+    ones = np.flatnonzero((covariates == 1).all())[:1]
+    covariates = covariates.iloc[:, np.delete(np.arange(covariates.shape[1]), ones)]
+    responses.columns = [name or f"y{k + 1}" for k, name in enumerate(responses.columns)]
+    covariates.columns = [name or f"x{k + 1}" for k, name in enumerate(covariates.columns)]
+    terms = ["1" if intercept or len(ones) else "0", *map(quote, covariates.columns)]
+    formula = f"{' + '.join(map(quote, responses.columns))} ~ {' + '.join(terms).removeprefix('1 + ')}"
+    frame = pd.concat([responses, covariates], axis=1)
+    if weights is None:
+        return formula, frame, None
+    counts = "weights" + "_" * sum(name.startswith("weights") for name in frame.columns)
+    return formula, frame.assign(**{counts: np.asarray(weights)}), counts

@@ -13,15 +13,25 @@ derivatives. All offsets are constants, which is what lets LLVM vectorise the ke
 
 from __future__ import annotations
 
-from bayescorr._engine.jit import inline
+import math
+
+import numpy as np
+
+from bayescorr._engine.jit import Array, Pointer, exp, inline, log
 
 SIZE = 288  # a multiple of PAD, and not a power of two, so that the lines don't collide in the cache
 PAD = 16  # rows come in multiples of this; the extra ones have weight zero
 MOST_SLOTS = 6
 
-WEIGHT, Y1, Y2, VALUE = 0, SIZE, 2 * SIZE, 3 * SIZE
-_SLOT, _FIRST, _SECOND = 4, 4 + MOST_SLOTS, 4 + 2 * MOST_SLOTS
+WEIGHT, Y1, Y2, VALUE, ODDS, SPARE1, SPARE2 = (k * SIZE for k in range(7))
+_SLOT, _FIRST, _SECOND = 7, 7 + MOST_SLOTS, 7 + 2 * MOST_SLOTS
 LENGTH = (_SECOND + MOST_SLOTS * (MOST_SLOTS + 1) // 2) * SIZE
+
+
+def aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    memory = np.zeros(math.prod(shape) + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 @inline
@@ -41,3 +51,21 @@ def d2(j: int, k: int) -> int:
     """Offset of the second derivative in slots j and k."""
     high, low = max(j, k), min(j, k)
     return (_SECOND + high * (high + 1) // 2 + low) * SIZE
+
+
+# Exponentials and logarithms get loops of their own. In one long loop each row's operations wait on each
+# other, and the processor cannot look far enough ahead to overlap the rows.
+
+
+@inline
+def exponentiate(b: Pointer, m: int, k: int, factor: float, target: int) -> None:
+    """Write exp(factor * slot k) to the line `target`."""
+    for i in range(m):
+        b[target + i] = exp(factor * b[slot(k) + i])
+
+
+@inline
+def add_log(b: Pointer, m: int, factor: float, source: int) -> None:
+    """Add factor * weight * log(line `source`) to the log-likelihood."""
+    for i in range(m):
+        b[VALUE + i] += factor * b[WEIGHT + i] * log(b[source + i])

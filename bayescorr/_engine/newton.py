@@ -21,7 +21,7 @@ _SMALL_STEP = 1e-3  # convergence needs a step this small as well as a small gai
 _FLAT_GAIN, _FLAT_STEP = 1e-10, 1e-2  # together: a standard error above 1,000, so an asymptote
 _FAR = 100.0  # no finite maximum has a parameter this large
 _SATURATED = 12.0  # a linear predictor this large puts its link at the end of its range
-_BARRIERS = (1e-2, 1e-3, 1e-4, 1e-6, 1e-8)
+_BARRIERS = (1e-3, 1e-4, 1e-6, 1e-8)
 
 
 class Work(NamedTuple):
@@ -38,7 +38,7 @@ class Work(NamedTuple):
 def workspace(size: int, n_fixed: int) -> Work:
     """Memory for `size` parameters, of which only the first `n_fixed` enter a Hessian."""
     vectors = np.zeros((4, size))
-    return Work(np.zeros(block.LENGTH), vectors[0], np.zeros((n_fixed, n_fixed)), *vectors[1:])
+    return Work(block.aligned(block.LENGTH), vectors[0], np.zeros((n_fixed, n_fixed)), *vectors[1:])
 
 
 @compiled
@@ -145,21 +145,19 @@ def newton(
 
         length = min(1.0, (1.5 + 0.25 * reach) / size)
         rounding = 1e-13 * (10.0 + abs(value))
-        hit = False
         while True:
             for j in range(first, last):
                 trial[j] = theta[j] + length * step[j]
             reached = objective(stage, penalty, data, n, trial, mu, mu, work)
             if reached >= value + 1e-4 * length * gain - rounding:
                 break
-            hit = hit or np.isnan(reached)
+            if np.isnan(reached) and stage.bounded and mu == 0:
+                blocked += 1
+                if blocked == 2:  # one overshoot is forgiven; then the barrier takes over
+                    return BLOCKED, iteration
             length *= 0.5
             if length * size < 1e-13:
                 return _stalled(stage, data, n, theta, work.scratch), iteration
-        if hit and stage.bounded and mu == 0:
-            blocked += 1
-            if blocked == 2 or length < 0.2:
-                return BLOCKED, iteration
         assign(trial, theta)
         value = reached
     return MAX_ITER, max_iter

@@ -13,28 +13,42 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from bayescorr._engine.block import VALUE, WEIGHT, Y1, Y2, d1, d2, slot
+from bayescorr._engine.block import ODDS, SPARE1, SPARE2, VALUE, WEIGHT, Y1, Y2, add_log, d1, d2, exponentiate, slot
 from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline, log
 from bayescorr._families.base import BETA, Family, Kind, Part, Plugin, Predictors
 from bayescorr._families.links import Link, correlation
 
 
 @inline
+def _store_sizes(b: Pointer, m: int) -> None:
+    for i in range(m):
+        b[SPARE1 + i] = exp((0.5 - b[Y1 + i]) * b[slot(1) + i])
+    for i in range(m):
+        b[SPARE2 + i] = exp((0.5 - b[Y2 + i]) * b[slot(2) + i])
+
+
+@inline
 def _sizes(b: Pointer, i: int) -> tuple[float, float, float, float]:
     """The signs and the sizes of row i's two Pearson residuals."""
-    s1, s2 = 2 * b[Y1 + i] - 1, 2 * b[Y2 + i] - 1
-    return s1, s2, exp(-0.5 * s1 * b[slot(1) + i]), exp(-0.5 * s2 * b[slot(2) + i])
+    return 2 * b[Y1 + i] - 1, 2 * b[Y2 + i] - 1, b[SPARE1 + i], b[SPARE2 + i]
+
+
+@inline
+def _take_logs(b: Pointer, m: int) -> None:
+    """Turn the probabilities in the line `VALUE` into weighted log-likelihoods."""
+    for i in range(m):
+        b[VALUE + i] = b[WEIGHT + i] * log(b[VALUE + i])
 
 
 @inline
 def _rows(b: Pointer, m: int, second: bool, low: float, gain: float) -> None:
     for i in range(m):
-        rho, _, _, slope, bend = correlation(b[slot(0) + i], low, gain)
+        rho, _, _, slope, bend = correlation(b[ODDS + i], low, gain)
         s1, s2, e1, e2 = _sizes(b, i)
         p1, p2, signed, w = 1 / (1 + e1 * e1), 1 / (1 + e2 * e2), rho * s1 * s2, b[WEIGHT + i]
         cell = 1 + signed * e1 * e2
         others = (e1 > signed * e2) & (e2 > signed * e1) & (e1 * e2 > -signed)
-        b[VALUE + i] = w * log(p1 * p2 * cell if others else -1.0)
+        b[VALUE + i] = p1 * p2 * cell if others else -1.0
         inverse = 1 / cell
         r, q1, q2 = s1 * s2 * e1 * e2 * inverse, e1 * e1 * p1, e2 * e2 * p2
         b[d1(0) + i] = w * r * slope
@@ -52,23 +66,26 @@ def _two_cells(rho: float, z: float) -> tuple[float, float, float, float, float,
 
     In order: the product, d/d rho, d2/d rho2, d/dt, d2/d rho dt, d2/dt2.
     """
-    first, second = 1 / (1 + rho * z), 1 / (z + rho)
-    r = z * first
-    product = (1 + rho * z) * (1 + rho / z)
+    one, other = 1 + rho * z, z + rho
+    inverse = 1 / (one * other * z)
+    first, second = other * z * inverse, one * z * inverse
+    r, product = z * first, one * other * (one * other * inverse)
     tilt, bowl = r * first, z * second * second
     return product, r + second, -r * r - second * second, rho * (r - second), tilt - bowl, rho * (tilt + bowl)
 
 
 @inline
 def _barrier(b: Pointer, m: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    exponentiate(b, m, 1, 0.5, SPARE1)
+    exponentiate(b, m, 2, 0.5, SPARE2)
     for i in range(m):
-        rho, _, _, slope, bend = correlation(b[slot(0) + i], low, gain)
-        e1, e2 = exp(0.5 * b[slot(1) + i]), exp(0.5 * b[slot(2) + i])
+        rho, _, _, slope, bend = correlation(b[ODDS + i], low, gain)
+        e1, e2 = b[SPARE1 + i], b[SPARE2 + i]
         same, unlike = _two_cells(rho, e1 * e2), _two_cells(rho, -e1 / e2)
         q1, q2 = 1 / (1 + e1 * e1), 1 / (1 + e2 * e2)
         v1, v2 = e1 * e1 * q1 * q1, e2 * e2 * q2 * q2
         w, u = mu * b[WEIGHT + i], old_mu * b[WEIGHT + i]
-        b[VALUE + i] += w * log(same[0] * unlike[0] * v1 * v1 * v2 * v2)
+        b[ODDS + i] = same[0] * unlike[0] * v1 * v1 * v2 * v2
         b[d1(0) + i] += w * (same[1] + unlike[1]) * slope
         b[d1(1) + i] += w * (0.5 * (same[3] + unlike[3]) + 4 * q1 - 2)
         b[d1(2) + i] += w * (0.5 * (same[3] - unlike[3]) + 4 * q2 - 2)
@@ -78,51 +95,64 @@ def _barrier(b: Pointer, m: int, low: float, gain: float, mu: float, old_mu: flo
         b[d2(1, 1) + i] += u * (0.25 * (same[5] + unlike[5]) - 4 * v1)
         b[d2(2, 2) + i] += u * (0.25 * (same[5] + unlike[5]) - 4 * v2)
         b[d2(2, 1) + i] += u * 0.25 * (same[5] - unlike[5])
+    add_log(b, m, mu, ODDS)
 
 
 def _joint(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    exponentiate(b, m, 0, -gain, ODDS)
+    _store_sizes(b, m)
     if order == 2:
         _rows(b, m, True, low, gain)
     else:
         _rows(b, m, False, low, gain)
+    _take_logs(b, m)
     if mu > 0:
         _barrier(b, m, low, gain, mu, old_mu)
 
 
 def _logistic(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    _store_sizes(b, m)
     for i in range(m):
-        s1, s2, w = 2 * b[Y1 + i] - 1, 2 * b[Y2 + i] - 1, b[WEIGHT + i]
-        odds1, odds2 = exp(-s1 * b[slot(1) + i]), exp(-s2 * b[slot(2) + i])
+        s1, s2, e1, e2 = _sizes(b, i)
+        odds1, odds2, w = e1 * e1, e2 * e2, b[WEIGHT + i]
         both = 1 / ((1 + odds1) * (1 + odds2))
         p1, p2 = both * (1 + odds2), both * (1 + odds1)
-        b[VALUE + i] = w * log(both)
+        b[VALUE + i] = both
         b[d1(1) + i], b[d1(2) + i] = w * s1 * odds1 * p1, w * s2 * odds2 * p2
         b[d2(1, 1) + i], b[d2(2, 2) + i] = -w * odds1 * p1 * p1, -w * odds2 * p2 * p2
+    _take_logs(b, m)
 
 
 def _cell_ratios(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
     """z of the observed cell and of a neighbour; the other two cells have the reciprocals."""
+    _store_sizes(b, m)
     for i in range(m):
         s1, s2, e1, e2 = _sizes(b, i)
         b[Y1 + i], b[Y2 + i] = s1 * s2 * e1 * e2, -s1 * s2 * e1 / e2
 
 
 def _second_stage(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    exponentiate(b, m, 0, -gain, ODDS)
     for i in range(m):
-        rho, _, _, slope, bend = correlation(b[slot(0) + i], low, gain)
+        rho, _, _, slope, bend = correlation(b[ODDS + i], low, gain)
+        b[SPARE1 + i], b[SPARE2 + i], b[ODDS + i] = rho, slope, bend
+    for i in range(m):
+        rho, slope, bend = b[SPARE1 + i], b[SPARE2 + i], b[ODDS + i]
         z, other, w = b[Y1 + i], b[Y2 + i], b[WEIGHT + i]
         others = (z * (z + rho) > 0) & (other * (other + rho) > 0) & (1 + rho * other > 0)
         r = z / (1 + rho * z)
-        b[VALUE + i] = w * log(1 + rho * z if others else -1.0)
+        b[VALUE + i] = 1 + rho * z if others else -1.0
         b[d1(0) + i] = w * r * slope
         b[d2(0, 0) + i] = w * r * (bend - r * slope * slope)
+    _take_logs(b, m)
     if mu > 0:
         for i in range(m):
-            rho, _, _, slope, bend = correlation(b[slot(0) + i], low, gain)
+            rho, slope, bend = b[SPARE1 + i], b[SPARE2 + i], b[ODDS + i]
             one, two, w = _two_cells(rho, b[Y1 + i]), _two_cells(rho, b[Y2 + i]), b[WEIGHT + i]
-            b[VALUE + i] += mu * w * log(one[0] * two[0])
+            b[ODDS + i] = one[0] * two[0]
             b[d1(0) + i] += mu * w * (one[1] + two[1]) * slope
             b[d2(0, 0) + i] += old_mu * w * ((one[2] + two[2]) * slope * slope + (one[1] + two[1]) * bend)
+        add_log(b, m, mu, ODDS)
 
 
 _LEAST_GAP = 1e-10  # equal margins allow rho = 1; this keeps the limit on eta finite

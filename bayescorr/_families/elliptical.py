@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from bayescorr._engine.block import VALUE, WEIGHT, Y1, Y2, d1, d2, slot
-from bayescorr._engine.jit import Array, Pointer, exp, inline, log
+from bayescorr._engine.block import ODDS, SPARE1, SPARE2, VALUE, WEIGHT, Y1, Y2, d1, d2, exponentiate, slot
+from bayescorr._engine.jit import Array, Pointer, inline
 from bayescorr._errors import AssumptionWarning, Note
 from bayescorr._families.base import BETA, Family, Kind, Part, Predictors, Residuals
 from bayescorr._families.links import Link, correlation
@@ -23,10 +23,17 @@ PARTS = (BETA, Part("mean", 0, (1,)), Part("mean", 1, (2,)), Part("scale", 0, (3
 
 
 @inline
+def begin(b: Pointer, m: int, gain: float) -> None:
+    exponentiate(b, m, 0, -gain, ODDS)
+    exponentiate(b, m, 3, -1.0, SPARE1)
+    exponentiate(b, m, 4, -1.0, SPARE2)
+
+
+@inline
 def prepare(b: Pointer, i: int, low: float, gain: float) -> tuple[float, Any, Any]:
     """Q for row i, the gradient of -Q / 2 in the five slots, and the pieces that `write` needs."""
-    rho, plus, minus, slope, bend = correlation(b[slot(0) + i], low, gain)
-    k1, k2 = exp(-b[slot(3) + i]), exp(-b[slot(4) + i])
+    rho, plus, minus, slope, bend = correlation(b[ODDS + i], low, gain)
+    k1, k2 = b[SPARE1 + i], b[SPARE2 + i]
     e1, e2 = (b[Y1 + i] - b[slot(1) + i]) * k1, (b[Y2 + i] - b[slot(2) + i]) * k2
     c = 1.0 / (plus * minus)
     along, across = 0.5 * (e1 + e2) * minus * c, 0.5 * (e1 - e2) * plus * c
@@ -38,11 +45,14 @@ def prepare(b: Pointer, i: int, low: float, gain: float) -> tuple[float, Any, An
 
 @inline
 def write(b: Pointer, i: int, second: bool, f: float, pull: float, g: Any, pieces: Any) -> None:
-    """Store row i, given f(Q) and pull = -2 f'(Q). The term in f''(Q) is left to the caller."""
+    """Store row i, given f(Q) and pull = -2 f'(Q).
+
+    Left to the caller are the term in f''(Q), and adding half the log of the line `ODDS`.
+    """
     rho, c, slope, bend, k1, k2, e1, e2, u1, u2 = pieces
     w = b[WEIGHT + i]
     v = w * pull
-    b[VALUE + i] = w * (f + 0.5 * log(c) - b[slot(3) + i] - b[slot(4) + i] - LOG_2PI)
+    b[VALUE + i], b[ODDS + i] = w * (f - b[slot(3) + i] - b[slot(4) + i] - LOG_2PI), c
     b[d1(0) + i] = v * g[0] + w * rho * c * slope
     b[d1(1) + i], b[d1(2) + i] = v * g[1], v * g[2]
     b[d1(3) + i], b[d1(4) + i] = v * g[3] - w, v * g[4] - w

@@ -57,7 +57,7 @@ def _finish(b: Pointer, i: int, order: int, value: float, slope: float, bend: fl
 def two_categorical(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
     """Slots: eta, the first response's two limits, the second's."""
     for i in range(m):
-        rho, plus, minus, slope, bend = correlation(b[slot(0) + i], low, gain)
+        rho, plus, minus, slope, bend = correlation(exp(-gain * b[slot(0) + i]), low, gain)
         limits = _limits(b, i, b[Y1 + i], 1) + _limits(b, i, b[Y2 + i], 3)
         value = log_rectangle(limits[0], limits[1], limits[2], limits[3], plus, minus)
         c = 1 / (plus * minus)
@@ -99,7 +99,7 @@ def normal_and_categorical(
     Given the normal residual e, the other error is normal with mean rho e and variance 1 - rho**2.
     """
     for i in range(m):
-        rho, plus, minus, slope, bend = correlation(b[slot(0) + i], low, gain)
+        rho, plus, minus, slope, bend = correlation(exp(-gain * b[slot(0) + i]), low, gain)
         precision = exp(-b[slot(2) + i])
         e = (b[Y1 + i] - b[slot(1) + i]) * precision
         limits = _limits(b, i, b[Y2 + i], 3)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from bayescorr import _options
-from bayescorr._engine.jit import Array, exp, inline
+from bayescorr._engine.jit import Array, inline
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,10 @@ class Link:
     def slope(self, eta: Array) -> Array:
         return (1 - self.low) * self.gain * expit(self.gain * eta) * expit(-self.gain * eta)
 
-    def eta(self, rho: Array | float) -> Array:
-        return logit((rho - self.low) / (1 - self.low)) / self.gain
+    def difference(self, theta: Array, first: Array, second: Array) -> tuple[Array, Array]:
+        """rho in the design rows `first` minus rho in `second`, and its gradient in the beta that starts theta."""
+        one, two = first @ theta[: first.shape[1]], second @ theta[: first.shape[1]]
+        return self.rho(one) - self.rho(two), self.slope(one)[:, None] * first - self.slope(two)[:, None] * second
 
     def tensors(self, pt: Any, eta: Any) -> tuple[Any, Any, Any]:
         """rho, 1 + rho and 1 - rho in PyTensor, the last two without cancellation."""
@@ -52,9 +54,8 @@ def get_link(name: str) -> Link:
 
 
 @inline
-def correlation(eta: float, low: float, gain: float) -> tuple[float, float, float, float, float]:
-    """rho, 1 + rho, 1 - rho, and the first two derivatives of rho."""
-    odds = exp(-gain * eta)
+def correlation(odds: float, low: float, gain: float) -> tuple[float, float, float, float, float]:
+    """rho, 1 + rho, 1 - rho, and the first two derivatives of rho in eta, from odds = exp(-gain * eta)."""
     up = 1.0 / (1.0 + odds)
     down = odds * up
     rise = (1.0 - low) * up

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bayescorr._engine.block import VALUE, WEIGHT, Y1, Y2, d1, d2, slot
-from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline, log
+from bayescorr._engine.block import ODDS, VALUE, WEIGHT, Y1, Y2, add_log, d1, d2, exponentiate, slot
+from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline
 from bayescorr._errors import AssumptionWarning, Note
 from bayescorr._families import elliptical
 from bayescorr._families.base import Part, Plugin, Predictors, Residuals, correlated_normals
-from bayescorr._families.elliptical import prepare, write
+from bayescorr._families.elliptical import begin, prepare, write
 from bayescorr._families.links import Link, correlation
 
 
@@ -24,10 +24,12 @@ def _rows(b: Pointer, m: int, second: bool, low: float, gain: float) -> None:
 
 
 def _joint(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    begin(b, m, gain)
     if order == 2:
         _rows(b, m, True, low, gain)
     else:
         _rows(b, m, False, low, gain)
+    add_log(b, m, 0.5, ODDS)
 
 
 def _standardise(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
@@ -37,8 +39,9 @@ def _standardise(b: Pointer, m: int, order: int, low: float, gain: float, mu: fl
 
 
 def _second_stage(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    exponentiate(b, m, 0, -gain, ODDS)
     for i in range(m):
-        rho, plus, minus, slope, bend = correlation(b[slot(0) + i], low, gain)
+        rho, plus, minus, slope, bend = correlation(b[ODDS + i], low, gain)
         c = 1.0 / (plus * minus)
         over_plus, over_minus = minus * c, plus * c
         both, gap = b[Y1 + i] + b[Y2 + i], b[Y1 + i] - b[Y2 + i]
@@ -46,9 +49,10 @@ def _second_stage(b: Pointer, m: int, order: int, low: float, gain: float, mu: f
         first = rho * c + along * over_plus - across * over_minus
         second = (0.5 - 2 * along) * over_plus * over_plus + (0.5 - 2 * across) * over_minus * over_minus
         w = b[WEIGHT + i]
-        b[VALUE + i] = w * (0.5 * log(c) - along - across)
+        b[VALUE + i], b[ODDS + i] = -w * (along + across), c
         b[d1(0) + i] = w * first * slope
         b[d2(0, 0) + i] = w * (second * slope * slope + first * bend)
+    add_log(b, m, 0.5, ODDS)
 
 
 class Normal(elliptical.Elliptical):

@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayescorr._engine.block import WEIGHT, d1, d2, slot
+from bayescorr._engine.block import ODDS, WEIGHT, add_log, d1, d2, slot
 from bayescorr._engine.jit import Array, Kernel, Pointer, inline, log
 from bayescorr._engine.penalty import MOST_NU
 from bayescorr._errors import Note
 from bayescorr._families import elliptical
 from bayescorr._families.base import Part, Predictors, Residuals, correlated_normals
-from bayescorr._families.elliptical import prepare, write
+from bayescorr._families.elliptical import begin, prepare, write
 from bayescorr._families.links import Link
 
 
@@ -49,10 +49,12 @@ def _rows(b: Pointer, m: int, second: bool, low: float, gain: float) -> None:
 
 
 def _joint(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    begin(b, m, gain)
     if order == 2:
         _rows(b, m, True, low, gain)
     else:
         _rows(b, m, False, low, gain)
+    add_log(b, m, 0.5, ODDS)
 
 
 class Student(elliptical.Elliptical):

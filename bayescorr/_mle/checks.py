@@ -51,6 +51,15 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
     return [Note(FitWarning, text)]
 
 
+def small_sample_notes(spec: Spec) -> list[Note]:
+    n, size = spec.problem.n_obs, spec.problem.n_fixed
+    text = (
+        f"With {n} observations for {size} parameters, Wald intervals are too narrow and Wald tests reject too "
+        "often. Use model.sample(), or test(method='score')."
+    )
+    return [Note(AssumptionWarning, text)] if n < 6 * size else []
+
+
 def _omitted(spec: Spec, r: int) -> tuple[Array, list[str]]:
     """Orthonormal columns for what the correlation and the mean use but the scale omits, and all their terms."""
     problem, scale = spec.problem, f"scale{r + 1}"

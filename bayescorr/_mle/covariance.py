@@ -13,6 +13,7 @@ import numpy as np
 
 from bayescorr._engine.evaluate import RESPONSES, WEIGHTS
 from bayescorr._engine.jit import Array
+from bayescorr._mle.estimate import Estimate
 from bayescorr._problem import Problem
 
 _SLAB = 16384
@@ -56,13 +57,16 @@ def meat(problem: Problem, theta: Array) -> Array:
     return np.sum([(s * problem.weights[rows]) @ s.T for rows, s in scores(problem, theta)], axis=0)
 
 
-def covariance(problem: Problem, theta: Array, sandwich: bool) -> Array:
-    bread = np.linalg.inv(information(problem, theta))
-    result = bread @ meat(problem, theta) @ bread.T if sandwich or problem.plugin else bread
+def of_fit(problem: Problem, fit: Estimate, sandwich: bool, prior: Array | float = 0.0) -> Array:
+    """The covariance of a regular maximum, and NaN for any other. `prior` is the prior's information."""
+    if not fit.regular:
+        return np.full((problem.n_fixed, problem.n_fixed), np.nan)
+    bread = np.linalg.inv(information(problem, fit.theta) + prior)
+    result = bread @ (meat(problem, fit.theta) + prior) @ bread.T if sandwich or problem.plugin else bread
     return (result + result.T) / 2
 
 
 def influence(problem: Problem, theta: Array) -> Array:
-    """How one more copy of each row would move the working beta: an array (parameter, row)."""
-    bread = np.linalg.inv(information(problem, theta))[: problem.n_beta]
+    """How one more copy of each row would move the working parameters: an array (parameter, row)."""
+    bread = np.linalg.inv(information(problem, theta))
     return np.concatenate([bread @ s for _, s in scores(problem, theta)], axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError
 from bayescorr._mle import covariance
-from bayescorr._mle.estimate import estimate
+from bayescorr._mle.estimate import Estimate, estimate
 from bayescorr._problem import Problem
 
 METHODS = ("wald", "lr", "score")
@@ -47,8 +47,7 @@ def check_likelihood_ratio(plugin: bool) -> None:
         )
 
 
-def likelihood_ratio(problem: Problem, theta: Array, tested: Sequence[int]) -> float:
-    check_likelihood_ratio(problem.plugin)
+def _likelihood_ratio(problem: Problem, theta: Array, tested: Sequence[int]) -> float:
     null = _null_fit(problem, tested)
     if null is None:
         return np.nan
@@ -56,7 +55,7 @@ def likelihood_ratio(problem: Problem, theta: Array, tested: Sequence[int]) -> f
     return max(statistic, 0.0) if statistic > -1e-6 else np.nan  # well below zero: theta is only a local maximum
 
 
-def score(problem: Problem, tested: Sequence[int], sandwich: bool) -> float:
+def _score(problem: Problem, tested: Sequence[int], sandwich: bool) -> float:
     """Rao's statistic, as the Wald statistic of one Newton step from the null fit (Boos 1992)."""
     null = _null_fit(problem, tested)
     if null is None:
@@ -71,3 +70,14 @@ def score(problem: Problem, tested: Sequence[int], sandwich: bool) -> float:
     bread = np.linalg.inv(information)
     cov = bread @ covariance.meat(problem, null) @ bread.T if sandwich or problem.plugin else bread
     return wald(problem, bread @ gradient, cov, tested)
+
+
+def statistic(problem: Problem, fit: Estimate, cov: Array, tested: Sequence[int], method: str, sandwich: bool) -> float:
+    """A chi-squared statistic, or NaN where the fit or the null fit is not a regular maximum."""
+    if method == "lr":
+        check_likelihood_ratio(problem.plugin)
+    if not fit.regular:
+        return np.nan
+    if method == "wald":
+        return wald(problem, fit.theta, cov, tested)
+    return _likelihood_ratio(problem, fit.theta, tested) if method == "lr" else _score(problem, tested, sandwich)

@@ -1,0 +1,1 @@
+"""Files: tables in, and saved fits in and out."""

@@ -1,0 +1,270 @@
+"""The immutable description of a model. Its methods only delegate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescorr import _priors
+from bayescorr._design.table import frame_from_arrays
+from bayescorr._errors import announce
+from bayescorr._mle.estimate import MAX_ITER, TOL
+from bayescorr._priors import Prior, PriorSet
+from bayescorr._report import display
+from bayescorr._results import point
+from bayescorr._spec import Options, Spec, make_spec
+
+if TYPE_CHECKING:
+    from bayescorr._results.checks import PriorPredictive
+    from bayescorr._results.posterior import PosteriorFit
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Model:
+    """A regression of the correlation between two responses on covariates: rho = h(x'beta).
+
+    Parameters
+    ----------
+    formula : str
+        Two responses, then the correlation's terms: ``"systolic + diastolic ~ age + sex"``.
+    data : DataFrame or dict
+        A pandas or polars frame, or a dict of columns.
+    family : str or pair of str
+        ``"normal"``, ``"bernoulli"``, ``"student"``, ``"probit"``, ``"ordinal"``, a pair such as
+        ``("normal", "probit")``, or ``"auto"`` to choose from the responses.
+    link : {"tanh", "fisher_z", "logistic"}
+        h(t) = tanh(t / 2), tanh(t), or 1 / (1 + exp(-t)).
+    mean : str or pair of str, optional
+        Terms of the means. The default is the correlation's terms, with an intercept.
+    scale : str or pair of str
+        Terms of the log SDs of continuous responses.
+    margins : {"joint", "plugin"}
+        The full likelihood, or the paper's two stages.
+    weights : str, optional
+        A column of frequency counts.
+    priors : None, "flat" or dict of Prior
+        Keys are ``"beta"``, ``"mean"``, ``"scale"`` and ``"cut"``, each with an optional term as in
+        ``"beta[age]"``; ``"nu"``; and ``"group_sd"``, ``"group_sd[beta]"`` or ``"group_sd[mean]"``.
+    missing : {"drop", "raise"}
+        What to do with a row that has a gap in a column that the model uses.
+    event : label or pair of labels, optional
+        The value of a binary response that counts as 1. The default is 1, True or "yes", and otherwise the
+        later level.
+    """
+
+    _spec: Spec
+    _given_priors: Any
+    _priors: PriorSet
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        family: str | Sequence[str] = "auto",
+        link: str = "tanh",
+        mean: str | Sequence[str] | None = None,
+        scale: str | Sequence[str] = "1",
+        margins: str = "joint",
+        weights: str | None = None,
+        priors: str | Mapping[str, Prior] | None = None,
+        missing: str = "drop",
+        event: Any = None,
+    ) -> None:
+        spec = make_spec(Options(formula, family, link, mean, scale, margins, weights, missing, event), data)
+        self._fill(spec, priors)
+        announce(spec.notes)
+
+    def _fill(self, spec: Spec, priors: Any) -> None:
+        object.__setattr__(self, "_spec", spec)
+        object.__setattr__(self, "_priors", _priors.resolve(priors, spec.problem))
+        object.__setattr__(self, "_given_priors", dict(priors) if isinstance(priors, Mapping) else priors)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        y: Any,
+        x: Any = None,
+        *,
+        names: Sequence[str] | None = None,
+        intercept: bool = True,
+        family: str | Sequence[str] = "auto",
+        link: str = "tanh",
+        mean: str | Sequence[str] | None = None,
+        scale: str | Sequence[str] = "1",
+        margins: str = "joint",
+        weights: Any = None,
+        priors: str | Mapping[str, Prior] | None = None,
+        missing: str = "drop",
+        event: Any = None,
+    ) -> Model:
+        """A model from an (n, 2) array of responses and an (n, p) array of covariates.
+
+        Parameters
+        ----------
+        y, x : array_like
+            A column of ones in `x` is taken as the intercept.
+        names : sequence of str, optional
+            Names for the columns of `x`. The default is a frame's own, or ``x1, x2, ...``.
+        intercept : bool
+            Whether to add an intercept if `x` has none.
+        weights : array_like, optional
+            Frequency counts. The other arguments are those of `Model`.
+        """
+        formula, frame, counts = frame_from_arrays(y, x, names, intercept, weights)
+        return cls(
+            formula, frame, family=family, link=link, mean=mean, scale=scale, margins=margins,
+            weights=counts, priors=priors, missing=missing, event=event,
+        )  # fmt: skip
+
+    @property
+    def formula(self) -> str:
+        """The formula as it was given."""
+        return self._spec.options.formula
+
+    @property
+    def family(self) -> str | tuple[str, str]:
+        """The family in use, with ``"auto"`` resolved."""
+        return self._spec.problem.family.name
+
+    @property
+    def link(self) -> str:
+        """The link's name."""
+        return self._spec.options.link
+
+    @property
+    def margins(self) -> str:
+        """``"joint"`` or ``"plugin"``."""
+        return self._spec.options.margins
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The names of beta's coefficients."""
+        return self._spec.encoders["beta"].names
+
+    @property
+    def responses(self) -> tuple[str, str]:
+        """The two responses' names."""
+        return self._spec.names
+
+    @property
+    def events(self) -> dict[str, Any]:
+        """For each binary response, the value that counts as 1."""
+        kinds = self._spec.problem.family.kinds
+        return {r.name: r.levels[1] for r, kind in zip(self._spec.responses, kinds) if kind == "binary"}
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """Every prior in words, defaults included."""
+        return dict(self._priors.words)
+
+    @property
+    def n_obs(self) -> int:
+        """The observations used: the complete rows, or the sum of their weights."""
+        return self._spec.problem.n_obs
+
+    @property
+    def n_dropped(self) -> int:
+        """The rows dropped for missing values."""
+        return self._spec.n_dropped
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the rows and columns that the model uses."""
+        return self._spec.frame.set_axis(self._spec.source.index[self._spec.frame.index]).copy()
+
+    def fit_mle(
+        self,
+        cov: str = "hessian",
+        *,
+        start: Sequence[float] | Mapping[str, float] | None = None,
+        max_iter: int = MAX_ITER,
+        tol: float = TOL,
+    ) -> point.MLEFit:
+        """The maximum-likelihood fit, by Newton's method.
+
+        Parameters
+        ----------
+        cov : {"hessian", "sandwich"}
+            The covariance. Plug-in margins always get the sandwich of the stacked estimating equations.
+        start : sequence or dict, optional
+            A starting beta, in the user's units.
+        max_iter : int
+            The most Newton iterations.
+        tol : float
+            Stop when the squared length of the next step, in standard errors, is below this.
+        """
+        return point.fit_mle(self, cov, start, max_iter, tol)
+
+    def fit_map(self) -> point.MAPFit:
+        """The mode of the model that `to_pymc` returns, with a normal approximation around it."""
+        return point.fit_map(self)
+
+    def to_pymc(self, *, fused: bool = False, offset: Callable[[], Any] | None = None) -> Any:
+        """The model as a ``pymc.Model``, with ``beta`` in the user's units and the observed pair ``y``.
+
+        Parameters
+        ----------
+        fused : bool
+            Compute the likelihood and its gradient in one compiled Op. This is faster, but ``y`` is then a
+            potential, so predictive sampling needs the default.
+        offset : callable, optional
+            Called inside the model's context; it returns a tensor with one value for each row of `data`,
+            which is added to the correlation's linear predictor.
+        """
+        from bayescorr._bayes.pymc_model import build
+
+        return build(self._spec, self._priors, fused=fused, offset=offset)
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        tune: int | None = None,
+        chains: int = 4,
+        cores: int | None = None,
+        seed: int | np.random.Generator | None = None,
+        progress: bool = True,
+        sampler: str = "nutpie",
+        target_accept: float | None = None,
+        log_likelihood: bool = False,
+    ) -> PosteriorFit:
+        """The posterior, by NUTS. A run that fails its diagnostics warns.
+
+        Parameters
+        ----------
+        draws, tune, chains : int
+            Draws kept and tuning steps in each chain, and the number of chains.
+        cores : int, optional
+            Chains run at once. It does not change the draws.
+        seed : int or Generator, optional
+        progress : bool
+            Show a progress bar.
+        sampler : {"nutpie", "pymc"}
+        target_accept : float, optional
+            Raise it towards 1 to remove divergences.
+        log_likelihood : bool
+            Keep the draws x rows array of log-likelihoods in ``idata``. `PosteriorFit.loo` does not need it.
+        """
+        from bayescorr._results.posterior import sample
+
+        return sample(self, draws, tune, chains, cores, seed, progress, sampler, target_accept, log_likelihood)
+
+    def prior_predictive(self, draws: int = 1000, *, seed: int | None = None) -> PriorPredictive:
+        """What the priors say about rho before the responses are seen."""
+        from bayescorr._results.checks import prior_predictive
+
+        return prior_predictive(self, draws, seed)
+
+    def _facts(self) -> dict[str, str]:
+        return display.describe(self._spec) | {f"Prior {key}": text for key, text in self.priors.items()}
+
+    def __repr__(self) -> str:
+        return display.text("Correlation regression", self._facts(), None, self._spec.notes)
+
+    def _repr_html_(self) -> str:
+        return display.html("Correlation regression", self._facts(), None, self._spec.notes)

@@ -1,0 +1,1 @@
+"""Simulation, and studies of power and sample size."""

@@ -1,0 +1,67 @@
+"""A study's finished data sets, in a file that survives being killed.
+
+The file is JSON Lines: a header with the format's version and the study's design, then a line for each
+finished batch. Lines are only appended, so a kill can tear at most the last one.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from bayescorr._errors import BayescorrError
+from bayescorr._io.atomic import replacing
+from bayescorr._power.trial import Outcome
+
+FORMAT, VERSION = "bayescorr-checkpoint", 1
+
+
+class Checkpoint:
+    """Opens or starts a checkpoint. With a design whose seed is None, a file's own seed is adopted."""
+
+    def __init__(self, path: str | os.PathLike[str], design: dict[str, Any], fresh_seed: int) -> None:
+        self.path = Path(path)
+        self.done: dict[tuple[int, int], Outcome] = {}
+        design = json.loads(json.dumps(design))
+        if self.path.is_file() and self.path.stat().st_size:
+            self.seed = self._resume(design)
+        else:
+            self.seed = fresh_seed
+            header = {"format": FORMAT, "version": VERSION, "design": design | {"seed": fresh_seed}}
+            with replacing(self.path) as draft:
+                draft.write_text(json.dumps(header) + "\n", encoding="utf-8")
+
+    def _refuse(self, reason: str) -> BayescorrError:
+        return BayescorrError(f"The checkpoint {str(self.path)!r} {reason} It was left as it is; choose another path.")
+
+    def _resume(self, design: dict[str, Any]) -> int:
+        *lines, torn = self.path.read_bytes().split(b"\n")
+        try:
+            header = json.loads(lines[0])
+            ours, version, stored = header["format"] == FORMAT, int(header["version"]), dict(header["design"])
+        except (ValueError, LookupError, TypeError):
+            ours = False
+        if not ours:
+            raise self._refuse("is not a bayescorr checkpoint.")
+        if version > VERSION:
+            raise self._refuse(f"has format version {version}, which needs a newer bayescorr.")
+        if design["seed"] is None:
+            design["seed"] = stored.get("seed")
+        for key in design | stored:
+            if design.get(key) != stored.get(key):
+                raise self._refuse(f"is from a different design: its {key} is {stored.get(key)}, not {design.get(key)}.")
+        for number, line in enumerate(lines[1:], 2):
+            try:
+                batch = json.loads(line)
+                self.done |= {(batch["n"], k): Outcome(*row) for k, row in zip(batch["sets"], batch["outcomes"], strict=True)}
+            except (ValueError, LookupError, TypeError):
+                raise self._refuse(f"is damaged at line {number}.") from None
+        if torn:
+            os.truncate(self.path, self.path.stat().st_size - len(torn))
+        return int(design["seed"])
+
+    def add(self, n: int, indices: list[int], outcomes: list[Outcome]) -> None:
+        with self.path.open("a", encoding="utf-8") as file:
+            file.write(json.dumps({"n": n, "sets": indices, "outcomes": outcomes}, separators=(",", ":")) + "\n")

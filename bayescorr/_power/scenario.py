@@ -1,0 +1,223 @@
+"""A true model from which data sets are drawn."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescorr import _options
+from bayescorr._design import columns, matrix
+from bayescorr._design.formula import parse_terms, quote
+from bayescorr._design.table import as_frame, first_row
+from bayescorr._engine.jit import Array
+from bayescorr._engine.penalty import MOST_NU
+from bayescorr._errors import BayescorrError
+from bayescorr._families import get_family
+from bayescorr._families.base import Family
+from bayescorr._families.links import Link, get_link
+from bayescorr._families.student import v_of
+from bayescorr._results.base import Fit
+
+
+class Covariates(NamedTuple):
+    """Drawn covariates, and each part's design matrix with its terms. Parts may share one."""
+
+    frame: Callable[[], pd.DataFrame]
+    designs: dict[str, tuple[Array, tuple[str, ...]]]
+
+
+_REGRESSIONS = ("beta", "mean1", "mean2", "scale1", "scale2")
+
+
+@dataclass(frozen=True)
+class _Uniform:
+    names: tuple[str, ...]
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Covariates:
+        x = np.column_stack([np.ones(n), rng.random((n, len(self.names) - 1))])
+        designs = dict.fromkeys(_REGRESSIONS, (x, self.names))
+        return Covariates(lambda: pd.DataFrame(x[:, 1:], columns=self.names[1:]), designs)
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """Rows of a table: all of them in order if n is their number and none is weighted, else resampled."""
+
+    frame: pd.DataFrame
+    designs: dict[str, tuple[Array, tuple[str, ...]]]
+    shares: Array | None = None
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Covariates:
+        whole = n == len(self.frame) and self.shares is None
+        rows = np.arange(n) if whole else rng.choice(len(self.frame), n, p=self.shares)
+        drawn = {id(x): x[rows] for x, _ in self.designs.values()}
+        designs = {part: (drawn[id(x)], names) for part, (x, names) in self.designs.items()}
+        return Covariates(lambda: self.frame.iloc[rows].reset_index(drop=True), designs)
+
+
+def _table(data: Any) -> _Table:
+    if not hasattr(data, "columns") and not hasattr(data, "items"):
+        data = pd.DataFrame(np.asarray(data)).rename(columns=lambda k: f"x{k + 1}")
+    frame = as_frame(data)
+    if taken := [name for name in frame.columns if name in ("y1", "y2", "rho")]:
+        raise BayescorrError(f"A covariate cannot be named {taken[0]!r}, which is a simulated column. Rename it.")
+    frame = pd.DataFrame({name: columns.interpret(frame[name], False, []) for name in frame.columns})
+    for name, column in frame.items():
+        if column.isna().any():
+            raise BayescorrError(f"The covariate {name!r} is missing: {first_row(column, column.isna())}. Drop that row.")
+        frame[name] = columns.settle(column, False)
+        columns.check_covariate(frame[name], False, False)
+    if any(columns.is_factor(column) for _, column in frame.items()):
+        encoder, x = matrix.build(parse_terms(" + ".join(map(quote, frame.columns)), "covariates="), frame, "covariates=")
+        design = x, encoder.names
+    else:
+        design = np.column_stack([np.ones(len(frame)), frame.to_numpy(float)]), ("Intercept", *frame.columns)
+    return _Table(frame, dict.fromkeys(_REGRESSIONS, design))
+
+
+@dataclass(frozen=True)
+class _Generated:
+    generate: Callable[[int, np.random.Generator], Any]
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Covariates:
+        table = _table(self.generate(n, rng))
+        if len(table.frame) != n:
+            raise BayescorrError(f"covariates(n, rng) returned {len(table.frame)} rows when asked for {n}.")
+        return table(n, rng)
+
+
+class DataSet(NamedTuple):
+    covariates: Covariates
+    rho: Array
+    y: Array
+
+
+def check_feasible(rho: Array, lower: Array, upper: Array) -> None:
+    if (outside := (rho < lower - 1e-9) | (rho > upper + 1e-9)).any():
+        k = int(np.argmax(np.maximum(lower - rho, rho - upper)))
+        raise BayescorrError(
+            f"rho = {rho[k]:.4f} is not possible for this pair of binary margins, whose feasible range is "
+            f"{lower[k]:.4f} to {upper[k]:.4f} ({outside.sum():,} of {len(rho):,} rows are outside theirs). Use a "
+            "weaker correlation, more similar margins, or family='probit'."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    family: Family
+    link: Link
+    terms: tuple[str, ...]
+    coefficients: dict[str, Array]  # in the user's units; a scale with one coefficient is constant
+    source: Callable[[int, np.random.Generator], Covariates]
+
+    def draw(self, n: int, rng: np.random.Generator) -> DataSet:
+        covariates = self.source(n, rng)
+        if covariates.designs["beta"][1] != self.terms:
+            raise BayescorrError(
+                "covariates(n, rng) must give the same columns and levels every time. Return factors as "
+                "pd.Categorical with fixed categories."
+            )
+        predictors = {
+            name: covariates.designs[name][0][:, : len(value)] @ value if name in covariates.designs else value
+            for name, value in self.coefficients.items()
+        }
+        rho = self.link.rho(predictors["beta"])
+        if bounds := self.family.bounds(predictors):
+            check_feasible(rho, *bounds)
+        return DataSet(covariates, rho, self.family.simulate(rho, predictors, rng))
+
+    def fingerprint(self) -> dict[str, Any]:
+        """What identifies the scenario in a checkpoint. The covariates are known by a sample of them."""
+        table = isinstance(self.source, _Table)
+        designs = self.source.designs if table else self.source(1000, np.random.default_rng(0)).designs  # type: ignore[attr-defined]
+        arrays = [x for x, _ in designs.values()] + [getattr(self.source, "shares", None)]
+        digest = hashlib.sha256(b"".join(np.float32(x).tobytes() for x in arrays if x is not None)).hexdigest()
+        values = {name: [float(f"{v:.12g}") for v in value] for name, value in self.coefficients.items()}
+        return {"family": self.family.label, "link": self.link.name, **values, "covariates": digest[:16]}
+
+
+class Margins(NamedTuple):
+    """The arguments of `simulate` that describe the margins."""
+
+    mean: Any = None
+    sd: Any = None
+    scale: Any = None
+    nu: float | None = None
+    cuts: Any = None
+
+
+def _vectors(name: str, value: Any) -> list[Any]:
+    """One vector for both responses, or a pair of vectors in which None means the default."""
+    is_pair = isinstance(value, list | tuple | np.ndarray) and any(v is None or not np.isscalar(v) for v in value)
+    if is_pair and len(value) != 2:
+        raise BayescorrError(f"{name} must be one list of numbers, or a pair of lists with one for each response.")
+    return list(value) if is_pair else [value, value]
+
+
+def _margins(family: Family, terms: tuple[str, ...], given: Margins) -> dict[str, Array]:
+    roles = {part.role for part in family.parts}
+    for option, role in (("sd", "scale"), ("scale", "scale"), ("nu", "nu"), ("cuts", "cut")):
+        if getattr(given, option) is not None and role not in roles:
+            raise BayescorrError(f"{option}= has no meaning for the {family.label} family. Leave it out.")
+    sd = _options.coefficients("sd", [given.sd or 1.0] * 2 if np.ndim(given.sd) == 0 else given.sd, ("y1", "y2"))
+    if (sd <= 0).any() or (np.ndim(given.sd) == 0 and given.sd == 0):
+        raise BayescorrError(f"sd must be positive, not {given.sd!r}.")
+    result = {}
+    for part in family.parts[1:]:
+        r = part.response or 0
+        if part.role == "nu":
+            nu = _options.coefficients("nu", 5.0 if given.nu is None else given.nu, ("nu",))
+            if not 0 < nu[0] <= MOST_NU:
+                raise BayescorrError(f"nu must be above 0 and at most {MOST_NU:g}, not {given.nu!r}.")
+            result["nu"] = v_of(nu)
+        elif part.role == "cut":
+            cuts = _vectors("cuts", given.cuts)[r]
+            cuts = np.array([-0.8, 0.0, 0.8] if cuts is None else cuts, float, ndmin=1)
+            if not (len(cuts) and np.isfinite(cuts).all() and (np.diff(cuts) > 0).all()):
+                raise BayescorrError(f"cuts must be finite and increasing, not {given.cuts!r}.")
+            result[part.name] = cuts
+        else:
+            value = _vectors(part.role, getattr(given, part.role))[r]
+            default = np.zeros(len(terms) if part.role == "mean" else 1)
+            result[part.name] = default if value is None else _options.coefficients(part.role, value, terms)
+            if part.role == "scale":
+                result[part.name][0] += np.log(sd[r])
+    return result
+
+
+def _from_pilot(fit: Fit) -> Scenario:
+    spec, problem = fit._spec, fit._problem
+    if problem.groupings or getattr(getattr(fit, "mle", fit), "status", "") in ("no_finite_maximum", "max_iter"):
+        raise BayescorrError("A pilot must be a fit with a finite estimate, and without varying intercepts.")
+    coefficients = problem.to_user(fit._theta)
+    matrices = {encoder.names: encoder.matrix(spec.frame) for encoder in spec.encoders.values()}
+    designs = {name: (matrices[encoder.names], encoder.names) for name, encoder in spec.encoders.items()}
+    for name, block in problem.blocks.items():
+        coefficients[name] = fit._theta[block.at] if name == "nu" else np.pad(coefficients[name], (block.hidden, 0))
+    source = _Table(spec.frame[list(spec.uses.columns)], designs, problem.weights / problem.n_obs)
+    return Scenario(problem.family, problem.link, fit.model.terms, coefficients, source)
+
+
+def make_scenario(beta: Any, family: Any, link: str | None, covariates: Any, margins: Margins) -> Scenario:
+    if isinstance(beta, Fit):
+        stated = {"family": family, "link": link, "covariates": covariates, **margins._asdict()}
+        if extra := [name for name, value in stated.items() if value is not None]:
+            raise BayescorrError(f"A pilot fit settles {extra[0]}=. Leave it out, or give coefficients in place of the fit.")
+        return _from_pilot(beta)
+    source: Callable[[int, np.random.Generator], Covariates]
+    if covariates is None:
+        labels = [term for term, _ in beta.items()] if hasattr(beta, "items") else [None] * max(np.size(beta), 1)
+        slopes = [term for term in labels if term != "Intercept"]
+        named = all(isinstance(term, str) for term in slopes)
+        source = _Uniform(("Intercept", *(slopes if named else (f"x{k}" for k in range(1, len(labels))))))
+    else:
+        source = _Generated(covariates) if callable(covariates) else _table(covariates)
+    terms = source(1000, np.random.default_rng(0)).designs["beta"][1]
+    chosen = get_family("normal" if family is None else family)
+    coefficients = {"beta": _options.coefficients("beta", beta, terms), **_margins(chosen, terms, margins)}
+    return Scenario(chosen, get_link("tanh" if link is None else link), terms, coefficients, source)

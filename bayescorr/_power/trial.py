@@ -1,0 +1,144 @@
+"""Simulate one data set, analyse it, and record what happened."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, ndtri
+
+from bayescorr import _priors
+from bayescorr._bootstrap import resample
+from bayescorr._design.basis import orthonormalise
+from bayescorr._engine.jit import Array
+from bayescorr._errors import BayescorrError
+from bayescorr._mle import covariance, hypotheses
+from bayescorr._mle.estimate import estimate
+from bayescorr._power.scenario import DataSet, Scenario
+from bayescorr._problem import Problem, make_problem
+
+TESTS = ("bootstrap", *hypotheses.METHODS, "posterior")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    test: str
+    plugin: bool
+    alpha: float
+    n_boot: int
+    draws: int = 0
+    priors: Any = None
+    interior_only: bool = False  # regcorr's rule: replicates on the boundary stay out of the covariance
+    start: tuple[float, ...] | None = None
+
+
+class Outcome(NamedTuple):
+    """One data set's result, in plain numbers and lists, as a checkpoint stores it."""
+
+    usable: bool
+    boundary: bool
+    rejected: list[bool]  # the global test, then each term's
+    estimate: list[float]
+    covered: list[bool]
+    consistency: float
+
+
+def _failure(p: int, boundary: bool = False) -> Outcome:
+    return Outcome(False, boundary, [False] * (p + 1), [0.0] * p, [False] * p, 0.0)
+
+
+def _problem(scenario: Scenario, drawn: DataSet, plugin: bool) -> Problem | None:
+    """The model to fit, or None if this data set can't support it."""
+    ones, y = np.ones(len(drawn.y)), drawn.y.copy()
+    if (y == y[0]).all(axis=0).any():
+        return None
+    for r, kind in enumerate(scenario.family.kinds):
+        if kind == "ordinal":
+            y[:, r] = np.unique(y[:, r], return_inverse=True)[1]
+    varying = {
+        name: design
+        for name, design in drawn.covariates.designs.items()
+        if len(scenario.coefficients.get(name, ())) > name.startswith("scale") or name.startswith("mean")
+    }
+    distinct = {id(x): (x, names) for x, names in varying.values()}
+    try:
+        bases = {key: orthonormalise(x, ones, names, "the model") for key, (x, names) in distinct.items()}
+        designs = {name: bases[id(x)] for name, (x, _) in varying.items()}
+        return make_problem(scenario.family, scenario.link, plugin, y, ones, designs)
+    except BayescorrError:
+        return None
+
+
+class _Answer(NamedTuple):
+    beta: Array  # in the working basis
+    limits: Array  # in the user's units
+    rejected: list[bool]
+
+
+def _hypotheses(scenario: Scenario) -> list[list[int]]:
+    slopes = [j for j, term in enumerate(scenario.terms) if term != "Intercept"]
+    return [slopes, *([j] for j in range(len(scenario.terms)))]
+
+
+def _frequentist(problem: Problem, analysis: Analysis, tests: list[list[int]], seed: int) -> tuple[_Answer | None, bool]:
+    p, basis = problem.n_beta, problem.blocks["beta"].basis
+    fit = estimate(problem, start=None if analysis.start is None else basis.from_user @ analysis.start)
+    boundary = fit.status == "boundary"
+    if not (fit.regular or (boundary and analysis.test == "bootstrap")):
+        return None, boundary
+    if analysis.test == "bootstrap":
+        replicates = resample.run(problem, fit, analysis.n_boot, seed)
+        kept = replicates.interior if analysis.interior_only else replicates.kept
+        if kept.sum() <= p:
+            return None, boundary
+        cov = np.atleast_2d(np.cov(replicates.betas[kept].T))
+        statistics = [hypotheses.wald(problem, fit.theta, cov, tested) if tested else 0.0 for tested in tests]
+    else:
+        cov = covariance.of_fit(problem, fit, sandwich=False)
+        statistics = [hypotheses.statistic(problem, fit, cov, t, analysis.test, False) if t else 0.0 for t in tests]
+    se = np.sqrt(np.diag(basis.to_user @ cov[:p, :p] @ basis.to_user.T))
+    limits = basis.to_user @ fit.theta[:p] + ndtri([[analysis.alpha / 2], [1 - analysis.alpha / 2]]) * se
+    rejected = [bool(s > chdtri(len(tested) or 1, analysis.alpha)) for s, tested in zip(statistics, tests)]
+    return _Answer(fit.theta[:p], limits, rejected), boundary
+
+
+def _bayesian(problem: Problem, analysis: Analysis, tests: list[list[int]], seed: int) -> _Answer | None:
+    from bayescorr._bayes.nuts import quick_posterior
+
+    draws = quick_posterior(problem, _priors.resolve(analysis.priors, problem), analysis.draws, seed)
+    if draws is None:
+        return None
+    user = draws @ problem.blocks["beta"].basis.to_user.T
+    limits, mean = np.quantile(user, [analysis.alpha / 2, 1 - analysis.alpha / 2], axis=0), draws.mean(axis=0)
+    # Globally: is zero outside the ellipsoid that holds 1 - alpha of the slopes' draws?
+    centre, slopes = user[:, tests[0]].mean(axis=0), user[:, tests[0]]
+    outside = False
+    if tests[0]:
+        points = (np.vstack([slopes, 0 * centre]) - centre) / slopes.std(axis=0)
+        distances = (points @ np.linalg.inv(np.atleast_2d(np.cov(points[:-1].T))) * points).sum(axis=1)
+        outside = bool(distances[-1] > np.quantile(distances[:-1], 1 - analysis.alpha))
+    return _Answer(mean, limits, [outside, *((limits[0] > 0) | (limits[1] < 0)).tolist()])
+
+
+def run_trial(scenario: Scenario, analysis: Analysis, seed: int, n: int, index: int) -> Outcome:
+    """The data set depends only on the seed, n and the index: not on the test, the grid or the worker."""
+    rng = np.random.default_rng([seed, n, index])
+    drawn, truth, tests = scenario.draw(n, rng), scenario.coefficients["beta"], _hypotheses(scenario)
+    problem, inner_seed = _problem(scenario, drawn, analysis.plugin), int(rng.integers(2**62))
+    if problem is None:
+        return _failure(len(truth))
+    if analysis.test == "posterior":
+        answer, boundary = _bayesian(problem, analysis, tests, inner_seed), False
+    else:
+        answer, boundary = _frequentist(problem, analysis, tests, inner_seed)
+    if answer is None:
+        return _failure(len(truth), boundary)
+    beta = problem.blocks["beta"].basis.to_user @ answer.beta
+    covered = (answer.limits[0] <= truth) & (truth <= answer.limits[1])
+    same_sign = np.sign(scenario.link.rho(answer.beta @ problem.columns("beta"))) == np.sign(drawn.rho)
+    return Outcome(True, boundary, answer.rejected, beta.tolist(), covered.tolist(), float(same_sign.mean()))
+
+
+def run_trials(scenario: Scenario, analysis: Analysis, seed: int, n: int, indices: list[int]) -> list[Outcome]:
+    return [run_trial(scenario, analysis, seed, n, index) for index in indices]

@@ -1,0 +1,1 @@
+"""Fits, and the predictions and checks made from them."""

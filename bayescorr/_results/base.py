@@ -1,0 +1,323 @@
+"""What every fit can do."""
+
+from __future__ import annotations
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtr
+
+from bayescorr import _options
+from bayescorr._design.expressions import inspect_expression
+from bayescorr._engine.jit import Array
+from bayescorr._errors import BayescorrError, FitWarning, Note, listing, suggestion, warn
+from bayescorr._problem import Problem
+from bayescorr._report import display
+from bayescorr._results.rows import Rows, make_rows, paired, warn_if_impossible
+from bayescorr._spec import Spec
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayescorr._model import Model
+
+
+@dataclass(frozen=True)
+class Test:
+    """A chi-squared test that some coefficients of beta are all zero.
+
+    Attributes
+    ----------
+    method : str
+    terms : tuple of str
+        The coefficients tested.
+    statistic, p_value : float
+        NaN, with a warning, where the test is not valid.
+    df : int
+    """
+
+    __test__: ClassVar[bool] = False  # not a class of tests, should pytest meet it
+
+    method: str
+    terms: tuple[str, ...]
+    statistic: float
+    df: int
+    p_value: float
+
+    def __str__(self) -> str:
+        return (
+            f"{self.method} test that {', '.join(self.terms)} = 0: "
+            f"chi-squared = {self.statistic:.4g}, df = {self.df}, p = {self.p_value:.3g}"
+        )
+
+
+def tested_columns(spec: Spec, terms: str | Sequence[str] | None) -> list[int]:
+    """The coefficients that some names stand for; None stands for all slopes."""
+    encoder = spec.encoders["beta"]
+    known: dict[str, list[int]] = {}
+    for term, columns in zip(encoder.spec.term_indices, encoder.columns_of.values()):
+        if len(term.factors) == 1 and term.factors[0].eval_method.value == "python":
+            for name in inspect_expression(term.factors[0].expr).columns:  # "age" also finds bs(age, df=4)
+                known[name] = known.get(name, []) + columns
+    known |= encoder.columns_of | {str(term): list(c) for term, c in encoder.spec.term_indices.items()}
+    known |= {name: [j] for j, name in enumerate(encoder.names)}
+    known.pop("1", None)
+    if terms is None:
+        terms = [name for name in encoder.names if name != "Intercept"]
+    if not len(terms):
+        raise BayescorrError("There are no slopes to test. Name a term, such as 'Intercept'.")
+    names = [terms] if isinstance(terms, str) else list(terms)
+    for name in names:
+        if name not in known:
+            raise BayescorrError(
+                f"The correlation has no term {name!r}.{suggestion(name, known)} Choose from {listing(known, 20)}."
+            )
+    return sorted({j for name in names for j in known[name]})
+
+
+def make_test(spec: Spec, method: str, tested: list[int], statistic: float, why_not: str) -> Test:
+    if np.isnan(statistic):
+        warn(FitWarning, f"The {method} test is not valid here, so its result is NaN: {why_not}.")
+    names = tuple(spec.encoders["beta"].names[j] for j in tested)
+    return Test(method, names, statistic, len(tested), float(chdtrc(len(tested), statistic)))
+
+
+def z_columns(estimate: Array, se: Array) -> dict[str, Array]:
+    return {"z": estimate / se, "p_value": 2 * ndtr(-np.abs(estimate / se))}
+
+
+def margin_index(spec: Spec) -> pd.MultiIndex:
+    """Labels of the parameters after beta: the response, the part and the term."""
+    labels = [
+        ("both" if b.part.response is None else spec.names[b.part.response], b.part.role, name)
+        for b in list(spec.problem.blocks.values())[1:]
+        for name in b.names
+    ]
+    return pd.MultiIndex.from_tuples(labels, names=["response", "part", "term"])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(ABC):
+    """The interface that the MLE, the MAP, the bootstrap and the posterior share. Fits are immutable.
+
+    Attributes
+    ----------
+    model : Model
+    method : str
+        ``"mle"``, ``"map"``, ``"bootstrap"`` or ``"posterior"``.
+    """
+
+    method: ClassVar[str]
+    _title: ClassVar[str]
+
+    model: Model
+    _theta: Array  # the point estimate, in the working basis
+    _cov: Array  # of at least the working beta; NaN where there is no valid one
+    _notes: tuple[Note, ...]
+
+    @abstractmethod
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each term of beta, with at least ``estimate``, ``se``, ``lower`` and ``upper``."""
+
+    @abstractmethod
+    def _predict(self, rows: Rows, level: float) -> Array:
+        """rho, lower and upper, as three rows."""
+
+    @abstractmethod
+    def _contrast(self, first: Rows, second: Rows, level: float) -> Array:
+        """The difference, lower and upper, as three rows."""
+
+    @abstractmethod
+    def _facts(self) -> dict[str, str]:
+        """Lines for the display, after the model's own."""
+
+    @property
+    def _spec(self) -> Spec:
+        return self.model._spec
+
+    @property
+    def _problem(self) -> Problem:
+        return self.model._spec.problem
+
+    @property
+    def _to_user(self) -> Array:
+        return self._problem.blocks["beta"].basis.to_user
+
+    @property
+    def _terms(self) -> pd.Index:
+        return pd.Index(self.model.terms, name="term")
+
+    @property
+    def beta(self) -> pd.Series:
+        """The coefficients of the correlation, in the user's units."""
+        return pd.Series(self._to_user @ self._theta[: self._problem.n_beta], self._terms, name="beta")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of `beta`."""
+        p = self._problem.n_beta
+        return pd.DataFrame(self._to_user @ self._cov[:p, :p] @ self._to_user.T, self._terms, self._terms)
+
+    @property
+    def se(self) -> pd.Series:
+        """Standard errors of `beta`, or posterior SDs. NaN where there is no valid one."""
+        return pd.Series(np.sqrt(np.diag(self.cov)), self._terms, name="se")
+
+    @property
+    def n_obs(self) -> int:
+        """The observations used."""
+        return self.model.n_obs
+
+    @property
+    def n_dropped(self) -> int:
+        """The rows dropped for missing values."""
+        return self.model.n_dropped
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every warning about the data and this fit."""
+        return tuple(note.text for note in self._spec.notes + self._notes)
+
+    @property
+    def reliable(self) -> bool:
+        """False if the fit raised a `FitWarning`. Warnings about assumptions don't count."""
+        return not any(note.category is FitWarning for note in self._notes)
+
+    def _table(self, limits: Array, **more: Any) -> pd.DataFrame:
+        return pd.DataFrame({"estimate": self.beta, "se": self.se, "lower": limits[0], "upper": limits[1], **more})
+
+    def _rows(self, data: Any) -> Rows:
+        rows = make_rows(self._spec, data)
+        if not self.reliable:
+            warn(FitWarning, "This result comes from a fit that cannot be trusted; its .warnings say why.")
+        elif data is not None:
+            warn_if_impossible(self._spec, self._theta, rows)
+        return rows
+
+    def predict(self, data: Any = None, level: float = 0.95, *, covariates: bool = False) -> pd.DataFrame:
+        """The correlation at given covariate values: columns ``rho``, ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        data : DataFrame or dict, optional
+            In a dict, a single value is repeated. The default is the fitted rows. With varying intercepts, a
+            known group gets its own, a new group gets the spread between groups as well, and without the
+            grouping column the result is for a typical group.
+        level : float
+            The interval's probability.
+        covariates : bool
+            Put the columns of `data` before the result.
+        """
+        level, rows = _options.probability("level", level), self._rows(data)
+        result = pd.DataFrame(self._predict(rows, level).T, rows.frame.index, ["rho", "lower", "upper"])
+        if covariates:
+            result = pd.concat([rows.frame.drop(columns=result.columns, errors="ignore"), result], axis=1)
+        result.attrs["rho"] = self._problem.family.meaning
+        return result
+
+    def contrast(self, first: Any, second: Any, level: float = 0.95) -> pd.DataFrame:
+        """rho at the profile `first` minus rho at `second`: columns ``difference``, ``lower`` and ``upper``.
+
+        Profiles are given as in `predict`. Several rows are compared in pairs, or each with a single one.
+        """
+        level, pairs = _options.probability("level", level), paired(self._rows(first), self._rows(second))
+        return pd.DataFrame(self._contrast(*pairs, level).T, columns=["difference", "lower", "upper"])
+
+    def plot(
+        self,
+        x: str | None = None,
+        *,
+        by: str | None = None,
+        at: dict[str, Any] | None = None,
+        level: float = 0.95,
+        bins: int = 8,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Plot rho against a covariate, with its band, over the correlations within bins of the data.
+
+        Parameters
+        ----------
+        x : str, optional
+            The covariate. The default is the first.
+        by : str, optional
+            A factor or grouping column; each level gets a curve. A numeric covariate gets three.
+        at : dict, optional
+            Values for the other covariates. The default is the median, or the commonest level.
+        level : float
+            The band's probability.
+        bins : int
+            The number of bins; 0 leaves them out.
+        ax : Axes, optional
+        """
+        from bayescorr._report.curves import plot_rho
+
+        return plot_rho(self, x, by, at or {}, level, bins, ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one netCDF file, for `load`. The file includes the rows and columns used."""
+        from bayescorr._io.save import save
+
+        save(self, path)
+
+    def _display(self) -> tuple[str, dict[str, str], pd.DataFrame, tuple[Note, ...]]:
+        return self._title, display.describe(self._spec) | self._facts(), self.summary(), self._spec.notes + self._notes
+
+    def __repr__(self) -> str:
+        return display.text(*self._display())
+
+    def _repr_html_(self) -> str:
+        return display.html(*self._display())
+
+
+def labelled(fits: Sequence[Fit], named: dict[str, Fit]) -> dict[str, Fit]:
+    """Fits by label: a keyword, or the method with a number if it repeats."""
+    if len(fits) == 1 and isinstance(fits[0], dict):
+        fits, named = (), fits[0] | named
+    for fit in (*fits, *named.values()) or (None,):
+        if not isinstance(fit, Fit):
+            raise BayescorrError(f"Expected one or more fits, such as model.fit_mle(), not {type(fit).__name__}.")
+    result: dict[str, Fit] = {}
+    for fit in fits:
+        label, k = fit.method, 1
+        while label in result or label in named:
+            label = f"{fit.method} {(k := k + 1)}"
+        result[label] = fit
+    return result | named
+
+
+class _WideTable(pd.DataFrame):
+    """A data frame that prints all of its columns."""
+
+    def __repr__(self) -> str:
+        return display.table_text(self)
+
+
+def compare(*fits: Fit, level: float = 0.95, **named: Fit) -> pd.DataFrame:
+    """Fits side by side: a row for each term, and each fit's estimate, standard error and interval.
+
+    Parameters
+    ----------
+    *fits : Fit
+        Labelled by their method.
+    level : float
+        The intervals' probability.
+    **named : Fit
+        Labelled by their keyword.
+    """
+    by_label = labelled(fits, named)
+    if len({(fit.model.link, fit._problem.family.meaning) for fit in by_label.values()}) > 1:
+        warn(
+            FitWarning,
+            "These fits differ in their link or in what rho means, so their coefficients are on different scales. "
+            "Compare their predict() instead.",
+        )
+    if doubtful := [label for label, fit in by_label.items() if not fit.reliable]:
+        warn(FitWarning, f"The fit {listing(doubtful)} cannot be trusted; its .warnings say why.")
+    columns = ["estimate", "se", "lower", "upper"]
+    tables = {label: fit.summary(level)[columns] for label, fit in by_label.items()}
+    return _WideTable(pd.concat(tables, axis=1, sort=False))

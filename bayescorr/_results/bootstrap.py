@@ -1,0 +1,223 @@
+"""The result of a bootstrap."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayescorr import _limits, _options
+from bayescorr._bootstrap import intervals, resample
+from bayescorr._design.columns import interpret
+from bayescorr._design.table import first_row, require
+from bayescorr._engine.jit import Array
+from bayescorr._errors import BayescorrError, FitWarning, Note, announce
+from bayescorr._mle import checks, covariance, hypotheses
+from bayescorr._progress import progress_bar
+from bayescorr._results.base import Fit, Test, make_test, tested_columns, z_columns
+from bayescorr._results.rows import Rows
+from bayescorr._spec import Spec
+
+if TYPE_CHECKING:
+    from bayescorr._results.point import MLEFit
+
+_MOST_FAILED, _MOST_BOUNDARY, _FEWEST_CLUSTERS = 0.05, 0.10, 15
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BootstrapFit(Fit):
+    """A bootstrap, from `MLEFit.bootstrap`. It has everything in `Fit`; its `beta` is the MLE's.
+
+    Attributes
+    ----------
+    mle : MLEFit
+    kind : str
+        ``"pairs"``, ``"parametric"`` or ``"cluster"``.
+    interval : str
+        ``"percentile"``, ``"normal"`` or ``"bca"``.
+    seed : int
+        The seed that reproduces the draws.
+    """
+
+    method: ClassVar[str] = "bootstrap"
+    _title: ClassVar[str] = "Bootstrap of the maximum-likelihood fit"
+
+    mle: MLEFit
+    kind: str
+    interval: str
+    seed: int
+    _replicates: resample.Replicates
+    _clusters: Array | None
+
+    @property
+    def n_boot(self) -> int:
+        """The replicates asked for."""
+        return len(self._replicates.codes)
+
+    @property
+    def n_failed(self) -> int:
+        """The replicates with no finite maximum, which are dropped."""
+        return int((~self._replicates.kept).sum())
+
+    @property
+    def n_boundary(self) -> int:
+        """The replicates whose maximum is on the Bernoulli bound, which are kept."""
+        return int(self._replicates.boundary.sum())
+
+    @property
+    def _draws(self) -> Array:
+        return self._replicates.betas[self._replicates.kept]
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """beta in each replicate that was kept, indexed by the replicate's number."""
+        index = pd.Index(np.flatnonzero(self._replicates.kept), name="replicate")
+        return pd.DataFrame(self._draws @ self._to_user.T, index, self._terms)
+
+    def with_interval(self, interval: str) -> BootstrapFit:
+        """The same draws with another kind of interval: ``"percentile"``, ``"normal"`` or ``"bca"``."""
+        return replace(self, interval=_check_interval(self.mle, interval))
+
+    def _limit_finder(self, level: float) -> Callable[[Array, Array, Array], Array]:
+        """A function from a statistic's estimate, draws and gradient in beta to its limits."""
+        level, problem = _options.probability("level", level), self._problem
+        if self.interval != "bca":
+            return lambda value, draws, _: intervals.limits(value, draws, level, self.interval)
+        influence, weights = covariance.influence(problem, self._theta)[: problem.n_beta], problem.weights
+        if self._clusters is not None:
+            influence = np.array([np.bincount(self._clusters, weights * row) for row in influence])
+            weights = np.ones(influence.shape[1])
+
+        def bca(value: Array, draws: Array, gradient: Array) -> Array:
+            speed = np.array([intervals.acceleration(row @ influence, weights) for row in gradient])
+            return intervals.limits(value, draws, level, "bca", speed)
+
+        return bca
+
+    def summary(self, level: float = 0.95, *, interval: str | None = None) -> pd.DataFrame:
+        """A row for each term of beta, with the bootstrap's ``se`` and interval, and the paper's Wald test.
+
+        `interval` overrides the fit's own kind of interval.
+        """
+        find = (self if interval is None else self.with_interval(interval))._limit_finder(level)
+        limits = find(self.beta.to_numpy(), self.draws.to_numpy(), self._to_user)
+        return self._table(limits, **z_columns(self.beta, self.se))
+
+    def test(self, terms: str | Sequence[str] | None = None) -> Test:
+        """The Wald test from the bootstrap covariance, of some terms or by default of all slopes."""
+        tested = tested_columns(self._spec, terms)
+        statistic = hypotheses.wald(self._problem, self._theta, self._cov, tested)
+        return make_test(self._spec, "bootstrap", tested, statistic, "the replicates' covariance is singular")
+
+    def _predict(self, rows: Rows, level: float) -> Array:
+        find, draws, eta = self._limit_finder(level), self._draws, rows.q @ self._theta[: self._problem.n_beta]
+        limits = [find(eta[s], draws @ rows.q[s].T, rows.q[s]) for s in rows.slabs(len(draws))]
+        return self._problem.link.rho(np.array([eta, *np.concatenate(limits, axis=1)]))
+
+    def _contrast(self, first: Rows, second: Rows, level: float) -> Array:
+        find, draws, link = self._limit_finder(level), self._draws, self._problem.link
+        value, gradient = link.difference(self._theta, first.q, second.q)
+        limits = [
+            find(value[s], link.rho(draws @ first.q[s].T) - link.rho(draws @ second.q[s].T), gradient[s])
+            for s in first.slabs(len(draws))
+        ]
+        return np.array([value, *np.concatenate(limits, axis=1)])
+
+    def _facts(self) -> dict[str, str]:
+        boundary = f", {self.n_boundary:,} on the boundary and kept" if self._problem.family.gauge else ""
+        return {
+            "Replicates": f"{self.n_boot:,} ({self.kind}, seed {self.seed}); {self.n_failed:,} failed{boundary}",
+            "Intervals": f"95% {'BCa' if self.interval == 'bca' else self.interval}",
+        }
+
+
+def _check_interval(mle: MLEFit, interval: str) -> str:
+    if _options.choice("interval", interval, intervals.METHODS) == "bca" and mle.status != "converged":
+        raise BayescorrError("BCa intervals need an interior maximum, and this one is on the boundary. Use 'percentile'.")
+    return interval
+
+
+def _cluster_codes(spec: Spec, cluster: Any) -> Array:
+    if isinstance(cluster, str):
+        require(spec.source, [cluster])
+        labels = spec.source[cluster]
+    else:
+        labels = pd.Series(np.ravel(cluster), name="cluster")
+    if len(labels) not in (len(spec.source), len(spec.frame)):
+        raise BayescorrError(
+            f"cluster has {len(labels):,} labels, but the table has {len(spec.source):,} rows. Give one for each."
+        )
+    notes: list[Note] = []
+    labels = interpret(labels, True, notes)
+    announce(notes)
+    labels = labels if len(labels) == len(spec.frame) else labels.iloc[spec.frame.index]
+    if labels.isna().any():
+        raise BayescorrError(
+            f"The cluster {labels.name!r} is missing: {first_row(labels, labels.isna())}. Fill it, or drop "
+            "the row before fitting."
+        )
+    codes = pd.factorize(labels, sort=True)[0]
+    if codes.max() == 0:
+        raise BayescorrError(f"The cluster {labels.name!r} has one value, so there is nothing to resample.")
+    return codes
+
+
+def _notes(mle: MLEFit, replicates: resample.Replicates, clusters: Array | None) -> list[Note]:
+    n, failed, boundary = len(replicates.codes), (~replicates.kept).sum(), replicates.boundary.sum()
+    texts = []
+    if mle.status == "boundary":
+        texts.append(
+            "The maximum is on the boundary, where the bootstrap is not consistent, so these intervals are only a "
+            "rough guide. Use model.sample(), or family='probit'."
+        )
+    if failed > _MOST_FAILED * n:
+        texts.append(
+            f"{failed:,} of {n:,} replicates had no finite maximum and were dropped, so the rest understate the "
+            "uncertainty. Use fewer terms, merge rare levels, or use model.sample()."
+        )
+    if boundary > _MOST_BOUNDARY * n:
+        texts.append(
+            f"{boundary:,} of {n:,} replicates are on the boundary that the binary margins set. They are kept, but "
+            "intervals may not have their stated coverage. Use model.sample(), or family='probit'."
+        )
+    if clusters is not None and clusters.max() + 1 < _FEWEST_CLUSTERS:
+        texts.append(
+            f"There are only {clusters.max() + 1} clusters, and with fewer than {_FEWEST_CLUSTERS} the cluster "
+            "bootstrap's intervals are too narrow. Use varying intercepts and model.sample()."
+        )
+    return [Note(FitWarning, text) for text in texts]
+
+
+def bootstrap(
+    mle: MLEFit, n_boot: int, kind: str, cluster: Any, seed: Any, n_jobs: int | None, progress: bool, interval: str
+) -> BootstrapFit:
+    spec, problem = mle._spec, mle._problem
+    n_boot = _options.whole("n_boot", n_boot, 2, min(_limits.REPLICATES, _limits.STORED_CELLS // problem.n_beta))
+    _options.choice("kind", kind, ("pairs", "parametric", "cluster"))
+    if (kind, cluster is None) in (("parametric", False), ("cluster", True)):
+        raise BayescorrError(
+            "To resample whole clusters, give cluster= a column and leave kind at 'pairs'. A parametric "
+            "bootstrap simulates independent rows, so it takes no cluster."
+        )
+    if not mle._estimate.finite:
+        raise BayescorrError(
+            f"There is no estimate to bootstrap: the fit's status is {mle.status!r}. Use fewer terms, or model.sample()."
+        )
+    seed, n_jobs, interval = _options.seed(seed), _options.cores("n_jobs", n_jobs), _check_interval(mle, interval)
+    clusters = None if cluster is None else _cluster_codes(spec, cluster)
+    with progress_bar(n_boot, "Bootstrap", progress) as bar:
+        replicates = resample.run(problem, mle._estimate, n_boot, seed, kind == "parametric", clusters, n_jobs, bar.update)
+    if replicates.kept.sum() < 2:
+        raise BayescorrError(
+            f"Only {replicates.kept.sum()} of {n_boot} replicates had a finite maximum. Use fewer terms, merge rare "
+            "levels, or use model.sample()."
+        )
+    own = _notes(mle, replicates, clusters)
+    announce(own)
+    inherited = checks.assumption_notes(spec, mle._theta, mle.reliable, robust=kind != "parametric")
+    cov = np.atleast_2d(np.cov(replicates.betas[replicates.kept].T))
+    kind = kind if clusters is None else "cluster"
+    return BootstrapFit(mle.model, mle._theta, cov, (*own, *inherited), mle, kind, interval, seed, replicates, clusters)

@@ -1,0 +1,213 @@
+"""Fits that are a maximum, with a normal approximation around it."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayescorr import _options
+from bayescorr._engine.jit import Array
+from bayescorr._errors import BayescorrError, announce
+from bayescorr._families.student import nu_of
+from bayescorr._mle import checks, covariance, hypotheses
+from bayescorr._mle.estimate import Estimate, estimate
+from bayescorr._results.base import Fit, Test, make_test, margin_index, tested_columns, z_columns
+from bayescorr._results.bootstrap import BootstrapFit, bootstrap
+from bayescorr._results.rows import Rows
+
+if TYPE_CHECKING:
+    from bayescorr._model import Model
+
+
+def _normal_limits(centre: Array, se: Array, level: float) -> Array:
+    z = ndtri((1 + _options.probability("level", level)) / 2)
+    return np.array([centre - z * se, centre + z * se])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _PointFit(Fit):
+    _code: int
+    n_iter: int
+
+    @property
+    def _estimate(self) -> Estimate:
+        return Estimate(self._theta, self._code, self.n_iter)
+
+    @property
+    def status(self) -> str:
+        """``"converged"``, ``"boundary"``, ``"no_finite_maximum"`` or ``"max_iter"``."""
+        return self._estimate.status
+
+    def _spread(self, gradient: Array) -> Array:
+        p = self._problem.n_beta
+        return np.sqrt(((gradient @ self._cov[:p, :p]) * gradient).sum(axis=1))
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each term of beta, with its estimate, standard error and normal-theory interval."""
+        return self._table(_normal_limits(self.beta.to_numpy(), self.se.to_numpy(), level))
+
+    def marginal_summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The margins' coefficients in the user's units: means, log SDs, thresholds and degrees of freedom."""
+        (matrix, shift), p = self._problem.affine, self._problem.n_beta
+        value, se = matrix @ self._theta + shift, np.sqrt(((matrix @ self._cov) * matrix).sum(axis=1))
+        lower, upper = _normal_limits(value, se, level)
+        if "nu" in self._problem.blocks:
+            at = self._problem.blocks["nu"].at
+            lower[at], upper[at] = nu_of(upper[at]), nu_of(np.maximum(lower[at], 0))
+            se[at] = np.where(value[at] > 1e-4, se[at] * 2 * value[at] * nu_of(value[at]) ** 2, np.nan)
+            value[at] = nu_of(value[at])
+        columns = {"estimate": value[p:], "se": se[p:], "lower": lower[p:], "upper": upper[p:]}
+        return pd.DataFrame(columns, margin_index(self._spec))
+
+    def _predict(self, rows: Rows, level: float) -> Array:
+        eta = rows.q @ self._theta[: self._problem.n_beta]
+        return self._problem.link.rho(np.array([eta, *_normal_limits(eta, self._spread(rows.q), level)]))
+
+    def _contrast(self, first: Rows, second: Rows, level: float) -> Array:
+        difference, gradient = self._problem.link.difference(self._theta, first.q, second.q)
+        return np.array([difference, *np.clip(_normal_limits(difference, self._spread(gradient), level), -2, 2)])
+
+    def _facts(self) -> dict[str, str]:
+        return {"Status": f"{self.status} after {self.n_iter} iterations"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MLEFit(_PointFit):
+    """A maximum-likelihood fit, from `Model.fit_mle`. It has everything in `Fit`.
+
+    Attributes
+    ----------
+    n_iter : int
+        Newton iterations of the last stage.
+    loglik : float
+        The joint log-likelihood with all its constants, for plug-in margins too.
+    cov_type : str
+        ``"hessian"``, ``"sandwich"`` or ``"stacked sandwich"``.
+    """
+
+    method: ClassVar[str] = "mle"
+    _title: ClassVar[str] = "Maximum-likelihood fit"
+
+    loglik: float
+    cov_type: str
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting the margins' parameters too."""
+        return 2 * self._problem.n_fixed - 2 * self.loglik
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each term of beta: ``estimate``, ``se``, the Wald interval, ``z`` and ``p_value``."""
+        return super().summary(level).assign(**z_columns(self.beta, self.se))
+
+    def test(self, terms: str | Sequence[str] | None = None, method: str = "wald") -> Test:
+        """Test that some coefficients of beta are zero.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            Coefficients, whole factors or whole splines. The default is all slopes.
+        method : {"wald", "lr", "score"}
+            The Wald and score tests use the fit's kind of covariance. The likelihood-ratio test always
+            trusts the family.
+        """
+        _options.choice("method", method, hypotheses.METHODS)
+        tested = tested_columns(self._spec, terms)
+        statistic = hypotheses.statistic(
+            self._problem, self._estimate, self._cov, tested, method, self.cov_type != "hessian"
+        )
+        why_not = "the null model has no regular maximum" if self.reliable else f"the fit's status is {self.status!r}"
+        return make_test(self._spec, method, tested, statistic, why_not)
+
+    def bootstrap(
+        self,
+        n_boot: int = 2000,
+        *,
+        kind: str = "pairs",
+        cluster: Any = None,
+        seed: int | np.random.Generator | None = None,
+        n_jobs: int | None = None,
+        progress: bool = True,
+        interval: str = "percentile",
+    ) -> BootstrapFit:
+        """Refit resamples of the data, margins and all.
+
+        Parameters
+        ----------
+        n_boot : int
+            The number of replicates.
+        kind : {"pairs", "parametric"}
+            Resample rows, or simulate responses from the fit.
+        cluster : str or array_like, optional
+            A column, or labels for the rows: resample whole clusters.
+        seed : int or Generator, optional
+            A seed gives the same draws for any `n_jobs`.
+        n_jobs : int, optional
+            Threads. The default is all cores.
+        progress : bool
+            Show a progress bar.
+        interval : {"percentile", "normal", "bca"}
+            The kind of interval in summaries, predictions and plots. See also `BootstrapFit.with_interval`.
+        """
+        return bootstrap(self, n_boot, kind, cluster, seed, n_jobs, progress, interval)
+
+    def _facts(self) -> dict[str, str]:
+        likelihood = f"{self.loglik:,.2f} (AIC {self.aic:,.2f})"
+        return super()._facts() | {"Log-lik.": likelihood, "Intervals": f"95% Wald, {self.cov_type} covariance"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MAPFit(_PointFit):
+    """The posterior mode, from `Model.fit_map`. It has everything in `Fit`.
+
+    Its intervals come from the curvature at the mode, and only approximate those of `Model.sample`.
+    """
+
+    method: ClassVar[str] = "map"
+    _title: ClassVar[str] = "Posterior mode"
+
+    def _facts(self) -> dict[str, str]:
+        return super()._facts() | {"Intervals": "95%, from a normal approximation at the mode"}
+
+
+def _refuse_groups(model: Model, call: str) -> None:
+    if groupings := model._spec.problem.groupings:
+        name = groupings[0].column
+        raise BayescorrError(
+            f"{call} cannot fit the varying intercepts (1 | {name}), which have to be integrated out. Use "
+            f"model.sample(); or leave them out and use the cluster bootstrap, fit_mle().bootstrap(cluster={name!r})."
+        )
+
+
+def fit_mle(model: Model, cov: str, start: Any, max_iter: int, tol: float) -> MLEFit:
+    _refuse_groups(model, "fit_mle")
+    spec, problem = model._spec, model._spec.problem
+    sandwich = _options.choice("cov", cov, ("hessian", "sandwich")) == "sandwich"
+    if not isinstance(tol, numbers.Real) or not 0 < tol < np.inf:
+        raise BayescorrError(f"tol must be a positive number, not {tol!r}.")
+    if start is not None:
+        start = problem.blocks["beta"].basis.from_user @ _options.coefficients("start", start, model.terms)
+    fit = estimate(problem, None, start, _options.whole("max_iter", max_iter, 1, 10**6), float(tol))
+    notes = (*checks.status_notes(spec, fit), *checks.assumption_notes(spec, fit.theta, fit.regular, sandwich))
+    notes += tuple(checks.small_sample_notes(spec)) if fit.regular else ()
+    announce(notes)
+    spread = covariance.of_fit(problem, fit, sandwich)
+    cov_type = "stacked sandwich" if problem.plugin else cov
+    return MLEFit(model, fit.theta, spread, notes, fit.code, fit.n_iter, problem.derivatives(fit.theta)[0], cov_type)
+
+
+def fit_map(model: Model) -> MAPFit:
+    _refuse_groups(model, "fit_map")
+    from bayescorr._bayes.mode import find_mode
+
+    spec = model._spec
+    fit, spread = find_mode(spec, model._priors)
+    notes = (*checks.status_notes(spec, fit), *checks.assumption_notes(spec, fit.theta, fit.regular))
+    announce(notes)
+    return MAPFit(model, fit.theta, spread, notes, fit.code, fit.n_iter)
