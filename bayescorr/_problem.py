@@ -100,6 +100,11 @@ class Problem:
     def n_fixed(self) -> int:
         return max(b.at.stop for b in self.blocks.values())
 
+    @property
+    def n_sampled(self) -> int:
+        """How many parameters a posterior covers: all but plug-in margins."""
+        return self.n_beta if self.plugin else len(self.start)
+
     @cached_property
     def log_units(self) -> float:
         """What standardising the responses adds to each row's log-likelihood."""
@@ -158,7 +163,7 @@ class Problem:
         """The beta whose linear predictor is nearest to 1."""
         if self.blocks["beta"].basis.has_intercept:
             return np.eye(self.n_beta)[0]
-        return self.columns("beta") @ self.weights / self.n_obs
+        return self.columns("beta") @ self.weights / self.weights.sum()
 
     def derivatives(self, theta: Array, stage: Stage | None = None, data: Array | None = None) -> tuple[float, Array, Array]:
         """The log-likelihood in the responses' units, with its gradient and Hessian."""

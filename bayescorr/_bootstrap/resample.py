@@ -46,6 +46,9 @@ class Replicates(NamedTuple):
     def kept(self) -> Array:
         return self.interior | self.boundary
 
+    def cov(self, interior_only: bool = False) -> Array:
+        return np.atleast_2d(np.cov(self.betas[self.interior if interior_only else self.kept].T))
+
 
 def batches(problem: Problem, n_boot: int, seed: Any) -> Iterator[tuple[slice, np.random.SeedSequence]]:
     size = int(np.clip(2**16 // problem.n_rows, 1, 256))

@@ -27,7 +27,8 @@ _DRESSED_NUMBER = r"[^\w]{0,3}\d[\d.,' ]*(?:%|[^\W\d_]{1,5}(?:/[^\W\d_]{1,3})?|[
 
 def fold(level: Any) -> str:
     """The form in which two spellings of a level are compared."""
-    return " ".join(unicodedata.normalize("NFKC", str(level)).split()).casefold()
+    text = " ".join(unicodedata.normalize("NFC", str(level)).split()).casefold()
+    return {"true": "yes", "false": "no"}.get(text, text)
 
 
 def is_factor(column: pd.Series) -> bool:
@@ -100,7 +101,7 @@ def _from_text(column: pd.Series, declared: bool, notes: list[Note]) -> pd.Serie
                 f"Column {name!r} holds dates such as {text[stray].iloc[0]!r}, whose order of day and month is "
                 f"not certain. Write them like 2024-01-31 and use years({quote(str(name))}). {as_levels}"
             )
-        if present.sum() > 10 and most(text.str.fullmatch(_DRESSED_NUMBER)):
+        if most(text.str.fullmatch(_DRESSED_NUMBER if present.sum() > 10 else r"-?\d+(?:[.,]\d+)+")):
             raise BayescorrError(
                 f"Column {name!r} holds numbers written as text, such as {first_row(column, by_row(stray, False))}. "
                 f"Remove units, signs and separators, so that each is a plain number. {as_levels}"

@@ -131,8 +131,9 @@ def inspect_expression(expression: str) -> Uses:
                     raise refuse(f"needs a df or degree that is a whole number up to {_limits.SPLINE_SIZE}.")
             if not (name == "C" and ast.unparse(value) in _CONTRASTS):
                 uses |= visit(value)
-        named = frozenset(uses.columns)
-        return uses | Uses((), named if name == "C" else frozenset(), named if name in ("days", "years") else frozenset())
+        if name == "C" and node.args and isinstance(node.args[0], ast.Name):
+            return uses | Uses(factors=frozenset(uses.columns[:1]))
+        return uses | Uses(dates=frozenset(uses.columns)) if name in ("days", "years") else uses
 
     try:
         return visit(tree.body)

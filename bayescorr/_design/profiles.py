@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from bayescorr import _options
 from bayescorr._design.columns import fold, interpret, is_factor, settle
 from bayescorr._design.table import first_row, require
 from bayescorr._engine.jit import Array
@@ -77,3 +78,22 @@ def typical(column: pd.Series, weights: Array, declared: Collection[str]) -> Any
 
 def levels_of(column: pd.Series) -> list[Any]:
     return column.drop_duplicates().sort_values().tolist()
+
+
+def bin_rows(column: pd.Series, weights: Array, bins: int, declared: Collection[str]) -> tuple[Array, list[Any]]:
+    """Each row's bin, and each bin's level or mean. A numeric column is cut into bins of about equal weight."""
+    if is_discrete(column, declared):
+        levels = levels_of(column)
+        return pd.Index(levels).get_indexer(column), levels
+    values = column.to_numpy()
+    edges = values if column.nunique() <= bins + 2 else quantiles(column, weights, np.arange(1, bins) / bins)
+    codes = np.unique(np.searchsorted(np.unique(np.array(edges, values.dtype)), values), return_inverse=True)[1]
+    means = np.bincount(codes, weights * values.astype(float)) / np.bincount(codes, weights)
+    return codes, list(means.astype("int64").astype(values.dtype) if values.dtype.kind == "M" else means)
+
+
+def pick_covariate(option: str, name: str | None, choices: Collection[str]) -> str:
+    """The covariate that an option names; None picks the first."""
+    if not choices:
+        raise BayescorrError("The model has no covariates. See summary(), or plot_coefficients().")
+    return next(iter(choices)) if name is None else _options.choice(option, name, choices)

@@ -66,7 +66,7 @@ def _binary_levels(column: pd.Series, event: Any) -> list[Any]:
             f"The rarest is {first_row(column, column == rare)}. Recode it, or choose another family."
         )
     if event is None:
-        if not (is_factor(column) and column.cat.ordered) and fold(levels[0]) in ("yes", "y", "true"):
+        if not (is_factor(column) and column.cat.ordered) and fold(levels[0]) in ("yes", "y"):
             return levels[::-1]
         return levels
     chosen = [level == event or fold(level) == fold(event) for level in levels]

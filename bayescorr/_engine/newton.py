@@ -12,7 +12,7 @@ import numpy as np
 
 from bayescorr._engine import block
 from bayescorr._engine.evaluate import Stage, copy, evaluate, load
-from bayescorr._engine.jit import Array, compiled, inline, pointer
+from bayescorr._engine.jit import Array, compiled, entry, inline, pointer
 from bayescorr._engine.penalty import Penalty, add_penalty
 
 CONVERGED, BOUNDARY, NO_FINITE_MAXIMUM, MAX_ITER, SEPARATED, INFEASIBLE, BLOCKED = range(7)
@@ -193,3 +193,9 @@ def maximise(
         return CONVERGED, used
     assign(work.saved, theta)
     return BOUNDARY, used
+
+
+@entry
+def climb(stage: Stage, penalty: Penalty, data: Array, n: int, theta: Array, max_iter: int, tol: float, work: Work) -> int:
+    """Plain Newton on one stage, from Python. Returns the status."""
+    return newton(stage, penalty, data, n, theta, 0.0, 0.0, max_iter, tol, work)[0]

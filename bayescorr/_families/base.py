@@ -109,13 +109,14 @@ class Family(ABC):
     def gauge(self) -> Kernel | None:
         """For a family whose margins bound rho, a kernel that says how far out each row is.
 
-        Under the logistic link it gives eta minus its upper limit; under the others, eta over the limit
-        on its own side.
+        Its last two arguments are `middle` and `lean`. Under the logistic link it gives eta minus its upper
+        limit; under the others, eta's distance from `middle` over that of the limit on its own side. If `lean`
+        is not 0, it gives instead minus the size of the eta at which rho is that signed share of its bound.
         """
         return None
 
-    def gauge_tensor(self, pt: Any, predictors: Predictors, link: Link) -> Any:
-        """`gauge` in PyTensor."""
+    def bound_tensor(self, pt: Any, predictors: Predictors, side: Any) -> Any:
+        """For a family with a `gauge`, the size of the upper (side 1) or lower (-1) bound, in PyTensor."""
         raise NotImplementedError
 
     def bounds(self, predictors: Predictors) -> tuple[Array, Array] | None:

@@ -158,16 +158,29 @@ def _second_stage(b: Pointer, m: int, order: int, low: float, gain: float, mu: f
 _LEAST_GAP = 1e-10  # equal margins allow rho = 1; this keeps the limit on eta finite
 
 
-def _gauge(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+@inline
+def _limit(b: Pointer, i: int, side: float, share: float, low: float, gain: float) -> tuple[float, float]:
+    """The size of eta at a share of the bound on one side, and how fast it falls with the first logit."""
+    gap = 0.5 * (b[slot(1) + i] - side * b[slot(2) + i])
+    most = share * exp(-abs(gap) - _LEAST_GAP)
+    inverse = 1 / ((most - low) * (1 - most))
+    fall = (0.5 if gap > 0 else -0.5) * (1 - low) * most * inverse / gain
+    return log((most - low) * (most - low) * inverse) / gain, fall
+
+
+def _gauge(b: Pointer, m: int, order: int, low: float, gain: float, middle: float, lean: float) -> None:
+    if lean != 0:
+        side = 1.0 if lean > 0 else -1.0
+        for i in range(m):
+            limit, fall = _limit(b, i, side, abs(lean), low, gain)
+            b[VALUE + i], b[d1(0) + i], b[d1(1) + i], b[d1(2) + i] = -limit, 0.0, fall, -side * fall
+        return
     for i in range(m):
-        eta = b[slot(0) + i]
+        eta = b[slot(0) + i] - middle
         side = 1.0 if (low == 0) | (eta >= 0) else -1.0
-        gap = 0.5 * (b[slot(1) + i] - side * b[slot(2) + i])
-        most = exp(-abs(gap) - _LEAST_GAP)
-        limit = log((most - low) / (1 - most)) / gain
-        fall = (0.5 if gap > 0 else -0.5) * (1 - low) * most / (gain * (most - low) * (1 - most))
-        in_eta = 1.0 if low == 0 else side / limit
-        in_first = fall if low == 0 else fall * eta * in_eta / limit
+        limit, fall = _limit(b, i, side, 1.0, low, gain)
+        in_eta = 1.0 if low == 0 else side / (limit - side * middle)
+        in_first = fall if low == 0 else fall * eta * in_eta * in_eta * side
         b[VALUE + i] = eta - limit if low == 0 else eta * in_eta
         b[d1(0) + i], b[d1(1) + i], b[d1(2) + i] = in_eta, in_first, -side * in_first
 
@@ -197,12 +210,8 @@ class Bernoulli(Family):
     def gauge(self) -> Kernel:
         return _gauge
 
-    def gauge_tensor(self, pt: Any, predictors: Predictors, link: Link) -> Any:
-        eta = predictors["beta"]
-        side = 1.0 if link.low == 0 else pt.switch(eta >= 0, 1.0, -1.0)
-        most = pt.exp(-pt.abs(predictors["mean1"] - side * predictors["mean2"]) / 2 - _LEAST_GAP)
-        limit = pt.log((most - link.low) / (1 - most)) / link.gain
-        return eta - limit if link.low == 0 else side * eta / limit
+    def bound_tensor(self, pt: Any, predictors: Predictors, side: Any) -> Any:
+        return pt.exp(-pt.abs(predictors["mean1"] - side * predictors["mean2"]) / 2 - _LEAST_GAP)
 
     def bounds(self, predictors: Predictors) -> tuple[Array, Array]:
         a1, a2 = predictors["mean1"], predictors["mean2"]

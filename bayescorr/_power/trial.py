@@ -92,7 +92,7 @@ def _frequentist(problem: Problem, analysis: Analysis, tests: list[list[int]], s
         kept = replicates.interior if analysis.interior_only else replicates.kept
         if kept.sum() <= p:
             return None, boundary
-        cov = np.atleast_2d(np.cov(replicates.betas[kept].T))
+        cov = replicates.cov(analysis.interior_only)
         statistics = [hypotheses.wald(problem, fit.theta, cov, tested) if tested else 0.0 for tested in tests]
     else:
         cov = covariance.of_fit(problem, fit, sandwich=False)

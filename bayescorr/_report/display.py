@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-import re
 import textwrap
 from collections.abc import Iterable, Mapping
 from html import escape
 
+import numpy as np
 import pandas as pd
 
 from bayescorr._errors import Note
 from bayescorr._spec import Spec
+from bayescorr._text import printable
 
 _WIDTH = 100
 
 
-def number(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+def number(x: float) -> str:
+    return f"{x:.0f}" if 1000 <= abs(x) < 1e9 else f"{x:.4g}"
 
 
-def printable(text: str) -> str:
-    """Text in which control characters from a user's file cannot act on a terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+def value(item: object) -> str:
+    """A covariate's value or level, for a label."""
+    if isinstance(item, pd.Timestamp | np.datetime64):
+        return str(pd.Timestamp(item).date())
+    return number(item) if isinstance(item, float) else str(item)
 
 
 def _terms(spec: Spec, role: str) -> str:
@@ -73,8 +76,8 @@ def text(title: str, facts: Mapping[str, str], table: pd.DataFrame | None, notes
     indent = max(map(len, facts), default=0) + 2
     lines = [title]
     lines += [
-        textwrap.fill(value, _WIDTH, initial_indent=label.ljust(indent), subsequent_indent=" " * indent)
-        for label, value in facts.items()
+        textwrap.fill(fact, _WIDTH, initial_indent=label.ljust(indent), subsequent_indent=" " * indent)
+        for label, fact in facts.items()
     ]
     if table is not None:
         lines += ["", table_text(table)]
@@ -84,7 +87,7 @@ def text(title: str, facts: Mapping[str, str], table: pd.DataFrame | None, notes
 
 
 def html(title: str, facts: Mapping[str, str], table: pd.DataFrame | None, notes: Iterable[Note] = ()) -> str:
-    lines = "<br>".join(f"<b>{escape(label)}:</b> {escape(value)}" for label, value in facts.items())
+    lines = "<br>".join(f"<b>{escape(label)}:</b> {escape(fact)}" for label, fact in facts.items())
     warnings = "".join(f"<p><b>Warning:</b> {escape(note.text)}</p>" for note in notes)
     body = "" if table is None else table_html(table)
     # The two classes stop a notebook from reading a dollar sign as mathematics.

@@ -114,6 +114,7 @@ class Fit(ABC):
 
     method: ClassVar[str]
     _title: ClassVar[str]
+    _contrast_columns: ClassVar[tuple[str, ...]] = ("difference", "lower", "upper")
 
     model: Model
     _theta: Array  # the point estimate, in the working basis
@@ -130,10 +131,10 @@ class Fit(ABC):
 
     @abstractmethod
     def _contrast(self, first: Rows, second: Rows, level: float) -> Array:
-        """The difference, lower and upper, as three rows."""
+        """A row for each of `_contrast_columns`."""
 
     @abstractmethod
-    def _facts(self) -> dict[str, str]:
+    def _facts(self, level: float) -> dict[str, str]:
         """Lines for the display, after the model's own."""
 
     @property
@@ -226,7 +227,7 @@ class Fit(ABC):
         Profiles are given as in `predict`. Several rows are compared in pairs, or each with a single one.
         """
         level, pairs = _options.probability("level", level), paired(self._rows(first), self._rows(second))
-        return pd.DataFrame(self._contrast(*pairs, level).T, columns=["difference", "lower", "upper"])
+        return pd.DataFrame(self._contrast(*pairs, level).T, columns=list(self._contrast_columns))
 
     def plot(
         self,
@@ -265,7 +266,7 @@ class Fit(ABC):
         save(self, path)
 
     def _display(self) -> tuple[str, dict[str, str], pd.DataFrame, tuple[Note, ...]]:
-        return self._title, display.describe(self._spec) | self._facts(), self.summary(), self._spec.notes + self._notes
+        return self._title, display.describe(self._spec) | self._facts(0.95), self.summary(), self._spec.notes + self._notes
 
     def __repr__(self) -> str:
         return display.text(*self._display())

@@ -126,11 +126,11 @@ class BootstrapFit(Fit):
         ]
         return np.array([value, *np.concatenate(limits, axis=1)])
 
-    def _facts(self) -> dict[str, str]:
+    def _facts(self, level: float) -> dict[str, str]:
         boundary = f", {self.n_boundary:,} on the boundary and kept" if self._problem.family.gauge else ""
         return {
             "Replicates": f"{self.n_boot:,} ({self.kind}, seed {self.seed}); {self.n_failed:,} failed{boundary}",
-            "Intervals": f"95% {'BCa' if self.interval == 'bca' else self.interval}",
+            "Intervals": f"{100 * level:g}% {'BCa' if self.interval == 'bca' else self.interval}",
         }
 
 
@@ -218,6 +218,5 @@ def bootstrap(
     own = _notes(mle, replicates, clusters)
     announce(own)
     inherited = checks.assumption_notes(spec, mle._theta, mle.reliable, robust=kind != "parametric")
-    cov = np.atleast_2d(np.cov(replicates.betas[replicates.kept].T))
     kind = kind if clusters is None else "cluster"
-    return BootstrapFit(mle.model, mle._theta, cov, (*own, *inherited), mle, kind, interval, seed, replicates, clusters)
+    return BootstrapFit(mle.model, mle._theta, replicates.cov(), (*own, *inherited), mle, kind, interval, seed, replicates, clusters)

@@ -73,7 +73,7 @@ class _PointFit(Fit):
         difference, gradient = self._problem.link.difference(self._theta, first.q, second.q)
         return np.array([difference, *np.clip(_normal_limits(difference, self._spread(gradient), level), -2, 2)])
 
-    def _facts(self) -> dict[str, str]:
+    def _facts(self, level: float) -> dict[str, str]:
         return {"Status": f"{self.status} after {self.n_iter} iterations"}
 
 
@@ -157,9 +157,9 @@ class MLEFit(_PointFit):
         """
         return bootstrap(self, n_boot, kind, cluster, seed, n_jobs, progress, interval)
 
-    def _facts(self) -> dict[str, str]:
+    def _facts(self, level: float) -> dict[str, str]:
         likelihood = f"{self.loglik:,.2f} (AIC {self.aic:,.2f})"
-        return super()._facts() | {"Log-lik.": likelihood, "Intervals": f"95% Wald, {self.cov_type} covariance"}
+        return super()._facts(level) | {"Log-lik.": likelihood, "Intervals": f"{100 * level:g}% Wald, {self.cov_type} covariance"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -172,8 +172,8 @@ class MAPFit(_PointFit):
     method: ClassVar[str] = "map"
     _title: ClassVar[str] = "Posterior mode"
 
-    def _facts(self) -> dict[str, str]:
-        return super()._facts() | {"Intervals": "95%, from a normal approximation at the mode"}
+    def _facts(self, level: float) -> dict[str, str]:
+        return super()._facts(level) | {"Intervals": f"{100 * level:g}%, from a normal approximation at the mode"}
 
 
 def _refuse_groups(model: Model, call: str) -> None:

@@ -1,0 +1,1 @@
+"""The posterior. Only this package imports PyMC, nutpie or ArviZ."""

@@ -1,0 +1,72 @@
+"""Everything that differs between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayescorr._engine.jit import Array
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor on import
+    import arviz as az
+
+_DATA_TREES = int(az.__version__.split(".")[0]) >= 1
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Silence ArviZ where we judge its numbers and warn in our own words."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
+    """The installed ArviZ's container: a DataTree, or an InferenceData."""
+    return xr.DataTree.from_dict(dict(groups)) if _DATA_TREES else az.InferenceData(**groups)
+
+
+def _dataset(values: Array) -> xr.Dataset:
+    dims = ("chain", "draw", "item")[: values.ndim]
+    return xr.Dataset({"x": (dims, values)}, {dim: np.arange(size) for dim, size in zip(dims, values.shape)})
+
+
+def r_hat(draws: Array) -> Array:
+    """Rank-normalised split R-hat of draws with the shape (chain, draw, parameter)."""
+    if len(draws) == 1:  # ArviZ wants two chains; the halves of one still show a drift
+        draws = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])
+    with _quiet():
+        return np.asarray(az.rhat(_dataset(draws))["x"])
+
+
+def effective_size(draws: Array, method: str) -> Array:
+    tails = {"prob": (0.05, 0.95)} if method == "tail" else {}  # ArviZ 1 would follow its 89% default
+    with _quiet():
+        return np.asarray(az.ess(_dataset(draws), method=method, **tails)["x"])
+
+
+def leave_one_out(log_likelihood: Array, efficiency: float) -> tuple[Array, Array]:
+    """PSIS-LOO's elpd and Pareto k for each row, from an array (chain, draw, row)."""
+    data = inference_data({"posterior": _dataset(log_likelihood[..., 0]), "log_likelihood": _dataset(log_likelihood)})
+    with _quiet():
+        result = az.loo(data, pointwise=True, reff=efficiency)
+    return np.ravel(result.elpd_i if _DATA_TREES else result.loo_i), np.ravel(result.pareto_k)
+
+
+def power_scaling(draws: Array, log_density: Array) -> Array:
+    """How far each parameter's posterior moves when one factor, given by its log density, is power-scaled."""
+    data = inference_data({"posterior": _dataset(draws), "log_prior": _dataset(log_density[..., None])})
+    with _quiet():
+        return np.asarray((az.psense(data, group="prior") if _DATA_TREES else az.psens(data, component="prior"))["x"])
+
+
+def own_sampler(pm: Any) -> dict[str, Any]:
+    """Arguments that make ``pm.sample`` use PyMC's NUTS, and say nothing."""
+    return {"nuts_sampler": "pymc"} | ({"quiet": True} if "quiet" in inspect.signature(pm.sample).parameters else {})

@@ -1,0 +1,73 @@
+"""Draws from the prior, restricted to the parameters that the model allows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayescorr._bayes.target import make_target
+from bayescorr._engine import penalty
+from bayescorr._engine.evaluate import evaluate
+from bayescorr._engine.jit import Array
+from bayescorr._errors import BayescorrError
+from bayescorr._families.student import v_of
+from bayescorr._priors import Prior, PriorSet, standard_form
+from bayescorr._problem import Problem
+
+_BATCH, _MOST_PROPOSALS = 2000, 400_000
+
+
+def _draw(prior: Prior, size: int, rng: np.random.Generator) -> Array:
+    kind, location, scale, shape, _ = standard_form(prior)
+    standard = {
+        penalty.NORMAL: lambda: rng.standard_normal(size),
+        penalty.STUDENT: lambda: rng.standard_t(shape, size),
+        penalty.LAPLACE: lambda: rng.laplace(size=size),
+        penalty.LOGISTIC: lambda: rng.logistic(size=size),
+        penalty.GAMMA: lambda: rng.standard_gamma(shape, size),
+        penalty.LOG_NORMAL: lambda: rng.lognormal(0.0, shape, size),
+    }[kind]()
+    return location + scale * (np.abs(standard) if prior.name.startswith("Half") else standard)
+
+
+def _propose(problem: Problem, priors: PriorSet, fixed: Array, size: int, rng: np.random.Generator) -> Array:
+    z = np.column_stack([_draw(prior, size, rng) for prior in priors.priors])
+    cuts = [b.at for b in problem.blocks.values() if b.part.role == "cut"]
+    for at in cuts:
+        if len(set(priors.priors[at])) == 1:  # sorting exchangeable draws is the same as rejecting disorder
+            z[:, at] = np.sort(z[:, at], axis=1)
+    if priors.nu is not None:
+        z = z[z[:, priors.nu] < penalty.MOST_NU]
+        z[:, priors.nu] = v_of(z[:, priors.nu])
+    thetas = np.tile(fixed, (len(z), 1))
+    thetas[:, : z.shape[1]] = np.linalg.solve(priors.matrix, (z - priors.shift).T).T
+    for g in problem.groupings:
+        thetas[:, g.at] = thetas[:, [g.sd]] * rng.standard_normal(thetas[:, g.at].shape)
+    for at in cuts:
+        thetas = thetas[(np.diff(thetas[:, at]) > 0).all(axis=1)]
+    if problem.family.gauge is None:
+        return thetas
+    stage, data, work = problem.stage(), problem.data, problem.workspace()
+    values = [evaluate(stage, data, data.shape[1], theta, 1, 0.0, 0.0, *work[:3]) for theta in thetas]
+    return thetas[np.isfinite(values)]
+
+
+def draw_prior(problem: Problem, priors: PriorSet, fixed: Array, size: int, rng: np.random.Generator) -> Array:
+    """Working parameters, one draw in each row. Plug-in margins stay as they are in `fixed`.
+
+    Draws are exact, by rejection, unless so few are feasible that NUTS on the prior is needed.
+    """
+    if len(priors.proper) < len(priors.priors):
+        raise BayescorrError("A flat prior cannot be sampled. Use the default priors, or proper ones of your own.")
+    accepted, count = [], 0
+    while count < size:
+        accepted.append(_propose(problem, priors, fixed, min(_BATCH, max(size, 2**22 // len(fixed))), rng))
+        count += len(accepted[-1])
+        if len(accepted) >= 5 and (count + 1) * max(_MOST_PROPOSALS, 10 * size) < size * len(accepted) * _BATCH:
+            from bayescorr._bayes.nuts import Settings, run_nutpie
+
+            # Weights this small silence the likelihood, but keep its bounds.
+            target = make_target(problem.with_rows(np.arange(problem.n_rows), problem.weights * 1e-12), priors)
+            target.geometry.centre[target.size :] = fixed[target.size :]
+            chains = run_nutpie(target, Settings(5 * size, 1000, 1, 1, int(rng.integers(2**62)), target_accept=0.95))
+            return chains.thetas[0, ::5]
+    return np.concatenate(accepted)[:size]

@@ -1,0 +1,137 @@
+"""Run NUTS on a target.
+
+nutpie is handed the compiled log posterior itself, so no model is compiled at sampling time and PyMC is
+not imported. Tests hold that function equal to the PyMC model's, in value and gradient.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescorr._bayes import compat
+from bayescorr._bayes.target import Target, make_target
+from bayescorr._engine.jit import Array
+from bayescorr._errors import BayescorrError
+from bayescorr._priors import PriorSet
+from bayescorr._problem import Problem
+from bayescorr._progress import progress_bar
+
+# ArviZ's names for the sampler's statistics, and nutpie's.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "lp": "logp",
+    "tree_depth": "depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "acceptance_rate": "mean_tree_accept",
+}
+_WORTH_THREADS = 1000  # rows; with fewer, threads spend longer passing Python's lock than computing
+
+
+class Settings(NamedTuple):
+    draws: int
+    tune: int | None
+    chains: int
+    cores: int
+    seed: int
+    progress: bool = False
+    target_accept: float | None = None
+
+    def completed(self, problem: Problem) -> tuple[int, float]:
+        """The tuning steps and the acceptance rate, with defaults that suit the model."""
+        hard = bool(problem.groupings) or problem.family.gauge is not None
+        tune = (600 if hard else 400) if self.tune is None else self.tune
+        return tune, self.target_accept or (0.9 if hard else 0.8)
+
+
+class Chains(NamedTuple):
+    thetas: Array  # (chain, draw, parameter), in the working basis
+    statistics: dict[str, Array]
+
+
+def _start(target: Target, seed: int) -> Array:
+    """A point about one posterior SD from the mode in each coordinate, so that the chains start apart."""
+    density, z = target.functions()[0], np.random.default_rng(seed).uniform(-1.5, 1.5, target.size)
+    for _ in range(30):
+        if np.isfinite(density(z)[0]):
+            break
+        z /= 2
+    return z
+
+
+def run_nutpie(target: Target, settings: Settings) -> Chains:
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    tune, accept = settings.completed(target.problem)
+    size = len(target.geometry.centre)
+    if not np.isfinite(target.functions()[0](_start(target, 0))[0]):
+        raise BayescorrError("No starting point has a positive posterior density. Add an intercept, or use link='tanh'.")
+    with progress_bar(settings.chains * (tune + settings.draws), "Sampling", settings.progress) as bar:
+
+        def recorder(*_: Any) -> Callable[[Array], dict[str, Array]]:
+            parameters = target.functions()[1]
+
+            def record(z: Array) -> dict[str, Array]:
+                bar.update()
+                return {"theta": parameters(z)}
+
+            return record
+
+        model = from_pyfunc(
+            target.size, lambda: target.functions()[0], recorder, [np.dtype(float)], [(size,)], ["theta"],
+            make_initial_point_fn=lambda seed: _start(target, seed),
+        )  # fmt: skip
+        latent = not target.problem.family.residuals_show_rho
+        cores = settings.cores if target.problem.n_rows * (10 if latent else 1) >= _WORTH_THREADS else 1
+        # nutpie's own wait would swallow Ctrl-C and return unfinished chains.
+        sampler = nutpie.sample(
+            model, draws=settings.draws, tune=tune, chains=settings.chains, cores=min(cores, settings.chains),
+            seed=settings.seed, target_accept=accept, progress_bar=False, save_warmup=False, blocking=False,
+        )  # fmt: skip
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "More chains|Found chain dimension")
+                trace = sampler.wait()
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
+    statistics = {ours: np.array(trace.sample_stats[theirs]) for ours, theirs in _STATISTICS.items()}
+    return Chains(np.array(trace.posterior["theta"]), statistics)
+
+
+def run_pymc(target: Target, model: Any, settings: Settings) -> Chains:
+    """PyMC's own NUTS, on the target's PyMC model."""
+    import pymc as pm
+
+    tune, accept = settings.completed(target.problem)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Numba will use object mode|.*multi-threaded, use of fork")
+        trace = pm.sample(
+            settings.draws, tune=tune, chains=settings.chains, cores=min(settings.cores, settings.chains),
+            random_seed=settings.seed, target_accept=accept, model=model, var_names=["theta"],
+            compute_convergence_checks=False,
+            **({"nuts_sampler": "pymc"} if settings.progress else compat.own_sampler(pm) | {"progressbar": False}),
+        )  # fmt: skip
+    sampled = np.array(trace.posterior["theta"])
+    if sampled.shape[:2] != (settings.chains, settings.draws):  # PyMC returns what it has after Ctrl-C
+        raise KeyboardInterrupt
+    thetas = np.tile(target.geometry.centre, (*sampled.shape[:2], 1))
+    thetas[..., : target.size] = sampled
+    return Chains(thetas, {name: np.array(trace.sample_stats[name]) for name in _STATISTICS})
+
+
+def quick_posterior(problem: Problem, priors: PriorSet, draws: int, seed: int) -> Array | None:
+    """Draws of the working beta from two chains, for a simulation study; None if the run can't be used."""
+    try:
+        chains = run_nutpie(make_target(problem, priors), Settings(draws, 300, 2, 1, seed))
+    except BayescorrError:
+        return None
+    betas = chains.thetas[..., : problem.n_beta]
+    usable = chains.statistics["diverging"].mean() <= 0.01 and (compat.r_hat(betas) <= 1.05).all()
+    return betas.reshape(-1, problem.n_beta) if usable else None

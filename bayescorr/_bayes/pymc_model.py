@@ -1,0 +1,126 @@
+"""The PyMC model.
+
+Its one free variable is ``theta``, all parameters in the working basis. One vector lets the prior be
+restricted jointly to the correlations that binary margins allow, and lets one transform give PyMC's samplers
+and optimisers the same well-scaled coordinates as ours. Everything in the user's units is a Deterministic.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayescorr._bayes import compat  # noqa: F401  (imports ArviZ quietly, before PyMC does)
+
+# isort: split
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayescorr._bayes import labels
+from bayescorr._bayes.forward import draw_prior
+from bayescorr._bayes.fused import FusedLikelihood
+from bayescorr._bayes.target import Target, make_target
+from bayescorr._bayes.transform import Unconstrained, whole
+from bayescorr._engine.jit import Array
+from bayescorr._errors import BayescorrError
+from bayescorr._families.student import nu_of
+from bayescorr._priors import Prior, PriorSet
+from bayescorr._problem import Problem
+from bayescorr._spec import Spec
+
+
+class _Parameters:
+    """The density and the generator of ``theta``."""
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
+
+    def logp(self, theta: Any, _: Any) -> Any:
+        priors, total = self.target.priors, pt.zeros(())
+        z = priors.matrix @ theta[: len(priors.priors)] + priors.shift
+        if priors.nu is not None:
+            v = z[priors.nu]
+            z, total = pt.set_subtensor(v, nu_of(v)), total + pt.log(2 * v * pt.sqr(nu_of(v)))
+        rows: dict[str, list[tuple[int, Prior]]] = {}
+        for j in priors.proper:
+            rows.setdefault(priors.priors[j].name, []).append((j, priors.priors[j]))
+        for name, same in rows.items():
+            values = {key: np.array([prior.parameters[key] for _, prior in same]) for key in same[0][1].parameters}
+            total += pm.logp(getattr(pm, name).dist(**values), z[np.array([j for j, _ in same])]).sum()
+        for g in self.target.problem.groupings:
+            total += pm.logp(pm.Normal.dist(0.0, theta[g.sd]), theta[g.at]).sum()
+        return total
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        target = self.target
+        return draw_prior(target.problem, target.priors, target.geometry.centre, size, rng)[:, : target.size]
+
+    @cached_property
+    def _pool(self) -> Array:
+        return self._draw(4000, np.random.default_rng(0))
+
+    def random(self, _: Array, rng: np.random.Generator, size: Any = None) -> Array:
+        # PyMC asks for one draw at a time, and a feasible one can be costly, so they come from a pool.
+        return self._pool[rng.integers(len(self._pool), size=size or None)]
+
+
+class _Pairs:
+    """The density and the generator of ``y``, from a matrix with each row's linear predictors and weight."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.family, self.link = problem.family, problem.link
+        self.at: dict[str, Any] = {}
+        width = 1
+        for name, b in problem.blocks.items():
+            self.at[name] = (0, slice(width, width + len(b.names))) if b.part.role == "cut" else (slice(None), width)
+            width += len(b.names) if b.part.role == "cut" else 1
+
+    def pack(self, predictors: dict[str, Any], weights: Array) -> Any:
+        columns = [pt.as_tensor(weights[:, None])]
+        for name, value in predictors.items():
+            value = pt.as_tensor(value)
+            columns.append(pt.outer(np.ones(len(weights)), value) if name.startswith("cut") else value[:, None])
+        return pt.concatenate(columns, axis=1)
+
+    def logp(self, y: Any, rows: Any, _: Any) -> Any:
+        return rows[:, 0] * self.family.density(pt, y, {name: rows[at] for name, at in self.at.items()}, self.link)
+
+    def random(self, rows: Array, _: Array, rng: np.random.Generator, size: Any = None) -> Array:
+        predictors = {name: rows[at] for name, at in self.at.items()}
+        return self.family.simulate(self.link.rho(predictors["beta"]), predictors, rng)
+
+
+def model_of(spec: Spec, target: Target, fused: bool, offset: Callable[[], Any] | None = None, mapped: bool = True) -> Any:
+    problem, parameters = spec.problem, _Parameters(target)
+    start = target.functions()[1](np.zeros(target.size))[: target.size]
+    with pm.Model(coords=labels.coordinates(spec)) as model:
+        theta = pm.CustomDist(
+            "theta", start, logp=parameters.logp, random=parameters.random, support_point=lambda rv, size, at: at,
+            signature="(p)->(p)", default_transform=Unconstrained(target) if mapped else None, dims="parameter",
+        )  # fmt: skip
+        theta = whole(target, theta)
+        for name, (dims, value) in labels.variables(spec, theta).items():
+            pm.Deterministic(name, value, dims=dims or None)
+        if fused:
+            pm.Potential("y", FusedLikelihood(target.problem)(theta)[0])
+            return model
+        predictors, pairs = problem.predictors(theta), _Pairs(problem)
+        if offset is not None:
+            predictors["beta"] = predictors["beta"] + offset()
+        pm.CustomDist(
+            "y", pairs.pack(predictors, problem.weights), np.zeros(2), logp=pairs.logp, random=pairs.random,
+            signature="(k),(r)->(r)", observed=problem.y, dims=("row", "response"),
+        )  # fmt: skip
+    return model
+
+
+def build(spec: Spec, priors: PriorSet, fused: bool, offset: Callable[[], Any] | None) -> Any:
+    if offset is not None and (fused or spec.problem.family.gauge is not None or not callable(offset)):
+        raise BayescorrError(
+            "offset= takes a function, and needs fused=False and a family other than Bernoulli, whose bounds "
+            "could not allow for it. For binary pairs use family='probit'."
+        )
+    return model_of(spec, make_target(spec.problem, priors), fused, offset)

@@ -1,0 +1,169 @@
+"""The fit and demo commands."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bayescorr._cli import options, terminal
+from bayescorr._errors import BayescorrError
+
+report_option = click.option("--report", metavar="FILE.html", help="Write a self-contained report.")
+
+
+def _ordered(data: Any, orders: tuple[str, ...]) -> Any:
+    import pandas as pd
+
+    from bayescorr._design.profiles import level_codes
+    from bayescorr._design.table import first_row, require
+
+    for name, levels in (options.assignment("--order", text) for text in orders):
+        require(data, [name])
+        codes = level_codes(data[name], pd.Index(levels))
+        if len(set(levels)) < len(levels):
+            raise BayescorrError(f"--order names a level of {name!r} twice. Name each once.")
+        if (left_out := (codes < 0) & data[name].notna()).any():
+            raise BayescorrError(f"--order leaves out a value of {name!r}: {first_row(data[name], left_out)}. Add it.")
+        data[name] = pd.Categorical.from_codes(codes, levels, ordered=True)
+    return data
+
+
+def _save_paths(save: str | None, methods: list[str]) -> dict[str, str]:
+    """The last method gets the name that was given, and the others get their own name before its extension."""
+    if save is None:
+        return {}
+    path = Path(save)
+    return {m: save if m == methods[-1] else str(path.with_name(f"{path.stem}.{m}{path.suffix}")) for m in methods}
+
+
+def _run(model: Any, method: str, given: dict[str, Any]) -> dict[str, Any]:
+    fits, shared = {}, {"seed": given["seed"], "progress": not given["quiet"]}
+    if method == "all" and model._spec.group_levels:
+        terminal.tell("Note", "Varying intercepts have only a posterior, so the other methods were skipped.")
+    elif method != "bayes":
+        fits["mle"] = mle = model.fit_mle(given["cov"], max_iter=given["max_iter"])
+        if method != "mle" and mle.status in ("converged", "boundary"):
+            interval = "percentile" if given["interval"] == "bca" and mle.status == "boundary" else given["interval"]
+            chosen = {"kind": given["kind"], "cluster": given["cluster"], "interval": interval}
+            fits["bootstrap"] = mle.bootstrap(given["n_boot"], n_jobs=given["cores"], **chosen, **shared)
+        elif method != "mle":
+            terminal.tell("Note", "There is no estimate to bootstrap, so the bootstrap was skipped.")
+    if method in ("bayes", "all"):
+        chosen = {name: given[name] for name in ("tune", "chains", "cores", "sampler", "target_accept")}
+        fits["bayes"] = model.sample(given["draws"], **chosen, **shared)
+    return fits
+
+
+def _check_options_apply(method: str) -> None:
+    context = click.get_current_context()
+    needs = {"bootstrap": "n_boot kind cluster interval", "bayes": "priors draws tune chains sampler target_accept"}
+    for needed, names in needs.items():
+        for option in context.command.params:
+            stated = context.get_parameter_source(option.name or "") == click.core.ParameterSource.COMMANDLINE
+            if stated and option.name in names.split() and method not in (needed, "all"):
+                raise BayescorrError(f"{option.opts[0]} has no effect with --method {method}. Use --method {needed} or all.")
+
+
+@click.command()
+@click.argument("file")
+@click.argument("formula")
+@click.option("--method", type=click.Choice(["mle", "bootstrap", "bayes", "all"]), default="mle", show_default=True)
+@click.option("--family", default="auto", metavar="NAME", help="normal, bernoulli, student, probit, ordinal, or a pair such as normal,probit. The default chooses from the data.")
+@click.option("--link", type=options.LINKS, default="tanh", show_default=True)
+@click.option("--mean", multiple=True, metavar="TERMS", help="Terms of the means; twice for one each. The default is the correlation's.")
+@click.option("--scale", multiple=True, metavar="TERMS", help="Terms of the log SDs; twice for one each. The default is a constant.")
+@click.option("--margins", type=click.Choice(["joint", "plugin"]), default="joint", show_default=True)
+@click.option("--weights", metavar="COLUMN", help="A column of frequency counts.")
+@click.option("--missing", type=click.Choice(["drop", "raise"]), default="drop", show_default=True)
+@click.option("--event", multiple=True, metavar="VALUE", help="The value of a binary response that counts as 1; twice for one each.")
+@click.option("--order", multiple=True, metavar="COLUMN=A,B,C", help="The order of a column's categories. Repeatable.")
+@click.option("--cov", type=click.Choice(["hessian", "sandwich"]), default="hessian", show_default=True)
+@click.option("--test", type=click.Choice(["wald", "lr", "score"]), default="wald", show_default=True, help="The MLE's test of all slopes.")
+@click.option("--max-iter", type=int, default=200, show_default=True)
+@click.option("--n-boot", type=int, default=2000, show_default=True)
+@click.option("--kind", type=click.Choice(["pairs", "parametric"]), default="pairs", show_default=True, help="The kind of bootstrap.")
+@click.option("--cluster", metavar="COLUMN", help="Bootstrap whole clusters.")
+@click.option("--interval", type=click.Choice(["percentile", "normal", "bca"]), default="percentile", show_default=True)
+@options.prior
+@click.option("--draws", type=int, default=1000, show_default=True)
+@click.option("--tune", type=int)
+@click.option("--chains", type=int, default=4, show_default=True)
+@click.option("--sampler", type=click.Choice(["nutpie", "pymc"]), default="nutpie", show_default=True)
+@click.option("--target-accept", type=float)
+@options.level
+@options.running
+@options.output_format
+@click.option("--save", metavar="FILE.nc", help="Save the fit. With --method all, the MLE and the bootstrap go beside it.")
+@report_option
+@options.reading
+def fit(file: str, formula: str, method: str, save: str | None, report: str | None, **given: Any) -> int:
+    """Fit FORMULA to the table in FILE.
+
+    FILE is CSV, TSV, Excel, Parquet, Stata, SPSS or SAS; - reads standard input.
+
+    \b
+    Examples:
+      bayescorr fit data.csv "systolic + diastolic ~ age + sex" --scale "age + sex"
+      bayescorr fit data.xlsx "cough + wheeze ~ age" --method all --report out.html
+      bayescorr fit data.dta 'a + b ~ `body mass`' --format json --save fit.nc
+    """
+    _check_options_apply(method)
+    paths = _save_paths(save, ["mle", "bootstrap", "bayes"] if method == "all" else [method])
+    options.check_outputs([*paths.values(), report], [file])
+    import bayescorr as bc
+    from bayescorr._cli.results import print_fits
+
+    model = bc.Model(
+        formula,
+        _ordered(options.read(file, given), given["order"]),
+        family=options.family(given["family"]),
+        mean=options.one_or_two("--mean", given["mean"]),
+        scale=options.one_or_two("--scale", given["scale"], "1"),
+        event=options.one_or_two("--event", given["event"]),
+        priors=options.priors(given["priors"]),
+        **{name: given[name] for name in ("link", "margins", "weights", "missing")},
+    )
+    fits = _run(model, method, given)
+    print_fits(fits, given["form"], given["level"], given["test"])
+    for name in paths.keys() & fits.keys():
+        fits[name].save(paths[name])
+        terminal.tell("Saved", paths[name])
+    if report is not None:
+        bc.report(report, *fits.values(), level=given["level"], source=None if file == "-" else Path(file).name)
+        terminal.tell("Saved", report)
+    return 0 if all(result.reliable for result in fits.values()) else terminal.UNTRUSTWORTHY
+
+
+@click.command()
+@report_option
+@options.running
+def demo(report: str | None, seed: int | None, cores: int | None, quiet: bool) -> int:
+    """Does the link between systolic and diastolic pressure weaken with age?
+
+    Fits the bundled NHANES data by maximum likelihood, the bootstrap and NUTS.
+
+    \b
+    Example:
+      bayescorr demo --report demo.html
+    """
+    options.check_outputs([report], [])
+    if not quiet:
+        terminal.tell("Note", "The first run after installing compiles the numerical code, which takes up to a minute.")
+    import bayescorr as bc
+    from bayescorr._cli.results import print_fits
+    from bayescorr._report.display import table_text
+
+    seed = 1 if seed is None else seed
+    model = bc.Model("systolic + diastolic ~ age + sex", bc.datasets.load("nhanes"), scale="age + sex")
+    mle = model.fit_mle()
+    fits: dict[str, Any] = {"mle": mle, "bootstrap": mle.bootstrap(1000, seed=seed, n_jobs=cores, progress=not quiet)}
+    fits["bayes"] = model.sample(seed=seed, cores=cores, progress=not quiet)
+    print_fits(fits, "text", 0.95, "wald")
+    rho = fits["bayes"].predict({"age": [25, 50, 75] * 2, "sex": ["Female"] * 3 + ["Male"] * 3}, covariates=True)
+    click.echo(f"\nPosterior rho, with 95% intervals\n{table_text(rho.round(3), index=False)}")
+    if report is not None:
+        bc.report(report, *fits.values(), source=bc.datasets.credit("nhanes"))
+        terminal.tell("Saved", report)
+    return 0 if all(result.reliable for result in fits.values()) else terminal.UNTRUSTWORTHY

@@ -1,0 +1,101 @@
+"""Options that several commands share, and the parsing of their values."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from bayescorr._errors import BayescorrError
+
+LINKS = click.Choice(["tanh", "fisher_z", "logistic"])
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def apply(function: Any) -> Any:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return apply
+
+
+READING = ("sheet", "sep", "decimal", "encoding", "skip", "na")
+reading = _together(
+    click.option("--sheet", metavar="NAME", help="The spreadsheet's sheet."),
+    click.option("--sep", metavar="CHAR", help="The separator: one character, tab or space."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1250."),
+    click.option("--skip", type=int, metavar="N", help="Rows above the header."),
+    click.option("--na", multiple=True, metavar="TEXT", help="A missing-value marker, in place of NA, N/A and the like. Repeatable."),
+)
+output_format = click.option("--format", "form", type=click.Choice(["text", "csv", "json"]), default="text", show_default=True)
+level = click.option("--level", type=click.FloatRange(0, 1, min_open=True, max_open=True), default=0.95, show_default=True, help="The intervals' probability.")
+running = _together(
+    click.option("--seed", type=click.IntRange(0), help="Makes the results repeatable."),
+    click.option("--cores", type=click.IntRange(1), help="The default is all."),
+    click.option("--quiet", "-q", is_flag=True, help="No progress bars."),
+)
+prior = click.option("--prior", "priors", multiple=True, metavar="KEY=DIST", help='As in "beta[age]=Normal(mu=0, sigma=0.1)", or "flat". Repeatable.')
+
+
+def read(path: str, given: dict[str, Any]) -> Any:
+    from bayescorr._io.tables import read_table
+
+    return read_table(path, **{name: None if given[name] == () else given[name] for name in READING})
+
+
+def one_or_two(flag: str, values: Sequence[Any], default: Any = None) -> Any:
+    """An option given once for both responses, or twice for one each."""
+    if len(values) > 2:
+        raise BayescorrError(f"Give {flag} once for both responses, or twice: once for each.")
+    return tuple(values) if len(values) == 2 else values[0] if values else default
+
+
+def family(text: str | None) -> Any:
+    return text if text is None or "," not in text else tuple(part.strip() for part in text.split(","))
+
+
+def numbers(flag: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise BayescorrError(f"{flag} takes numbers separated by commas, not {text!r}.") from None
+
+
+def assignment(flag: str, text: str) -> tuple[str, list[str]]:
+    name, equals, values = text.partition("=")
+    if not equals or not values:
+        raise BayescorrError(f"{flag} takes COLUMN=VALUE, or several values separated by commas, not {text!r}.")
+    return name.strip(), [value.strip() for value in values.split(",")]
+
+
+def priors(texts: Sequence[str]) -> Any:
+    from bayescorr._priors import Prior
+
+    if not texts or list(texts) == ["flat"]:
+        return "flat" if texts else None
+    result = {}
+    for text in texts:
+        match = re.fullmatch(r"\s*(.+?)\s*=\s*(\w+)\(((?:\s*\w+\s*=[^,=()]+,?)*)\)\s*", text)
+        if match is None:
+            raise BayescorrError(f'--prior takes the form "beta[age]=Normal(mu=0, sigma=0.1)", or "flat" alone, not {text!r}.')
+        pairs = re.findall(r"(\w+)\s*=([^,]+)", match[3])
+        result[match[1]] = Prior(match[2], **{key: (numbers("--prior", value) or [float("nan")])[0] for key, value in pairs})
+    return result
+
+
+def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
+    """Before any work: every output can be written, and none is an input or another output."""
+    from bayescorr._io.atomic import check_writable
+
+    targets = [check_writable(path) for path in outputs if path is not None]
+    for k, target in enumerate(targets):
+        sources = [os.fstat(0) if path == "-" else os.stat(path) for path in inputs if path and (path == "-" or os.path.exists(path))]
+        if target.exists() and any(os.path.samestat(target.stat(), source) for source in sources):
+            raise BayescorrError(f"{target.name!r} is an input file, and will not be overwritten. Choose another name.")
+        if target in targets[:k]:
+            raise BayescorrError(f"Two outputs would both be written to {target.name!r}. Choose another name for one.")

@@ -1,0 +1,111 @@
+"""The power command."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from bayescorr._cli import options, terminal
+from bayescorr._errors import BayescorrError
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BayescorrError('--scheduler needs Dask. Install the dask extra: pip install ".[dask]".') from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise BayescorrError(f"Cannot reach a Dask scheduler at {address!r} ({error}). Check the address.") from None
+    with client:
+        yield client
+
+
+def _save_plot(study: Any, path: str) -> None:
+    from matplotlib.figure import Figure
+
+    from bayescorr._io.atomic import replacing
+
+    figure = Figure(figsize=(7, 4.4), layout="constrained")
+    study.plot(ax=figure.subplots())
+    with replacing(path) as draft:
+        figure.savefig(draft, format=path.rpartition(".")[2].lower(), dpi=150)
+    terminal.tell("Saved", path)
+
+
+@click.command()
+@click.option("--n", "sizes", multiple=True, metavar="N,N,...", help="The sample sizes.")
+@click.option("--target", type=float, metavar="POWER", help="In place of --n: search for the sample size with this power.")
+@click.option("--term", default="global", show_default=True, help="The test that --target is about.")
+@click.option("--beta", metavar="B0,B1,...", help="The true intercept, then a slope for each covariate.")
+@click.option("--pilot", metavar="FIT.nc", help="In place of --beta: take the whole model from a saved fit.")
+@click.option("--covariates", metavar="FILE", help="A table of covariates to resample. The default is uniform ones.")
+@click.option("--family", metavar="NAME", help="The default is normal.")
+@click.option("--link", type=options.LINKS, help="The default is tanh.")
+@click.option("--mean", multiple=True, metavar="B0,B1,...", help="Coefficients of the means; twice for one each.")
+@click.option("--scale", multiple=True, metavar="B0,B1,...", help="Coefficients of the log SDs; twice for one each.")
+@click.option("--cuts", multiple=True, metavar="C1,C2,...", help="Ordinal thresholds; twice for one each.")
+@click.option("--nu", type=float, help="The Student family's degrees of freedom.")
+@click.option("--test", type=click.Choice(["wald", "lr", "score", "bootstrap", "posterior"]), default="wald", show_default=True)
+@click.option("--margins", type=click.Choice(["joint", "plugin"]))
+@click.option("--alpha", type=float, default=0.05, show_default=True)
+@click.option("--n-sim", type=int, default=1000, show_default=True)
+@click.option("--n-boot", type=int, default=1000, show_default=True)
+@click.option("--draws", type=int, default=1000, show_default=True)
+@options.prior
+@click.option("--checkpoint", metavar="FILE", help="Record progress here. The same command resumes from it.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
+@click.option("--plot", metavar="FILE.png", help="Save the power curve, as PNG, SVG or PDF.")
+@options.running
+@options.output_format
+def power(sizes: tuple[str, ...], target: float | None, beta: str | None, pilot: str | None, plot: str | None, **given: Any) -> int:
+    """Estimate power by simulation, or find the sample size for a target.
+
+    \b
+    Examples:
+      bayescorr power --n 100,200,400 --beta 0.25,1,0 --seed 1
+      bayescorr power --pilot fit.nc --target 0.8 --term age
+      bayescorr power --n 400 --beta 0.25,1 --test bootstrap --checkpoint study.jsonl
+    """
+    if (beta is None) == (pilot is None) or (target is None) == (not sizes):
+        raise BayescorrError("Give one of --beta and --pilot, and one of --n and --target, as in --n 100,200 --beta 0.25,1.")
+    if target is not None and given["checkpoint"]:
+        raise BayescorrError("--checkpoint needs a fixed grid of sample sizes. Use --n, or leave it out.")
+    if plot is not None and not plot.lower().endswith((".png", ".svg", ".pdf")):
+        raise BayescorrError(f"--plot needs a name that ends in .png, .svg or .pdf, not {plot!r}.")
+    options.check_outputs([plot, given["checkpoint"]], [pilot, given["covariates"]])
+    import bayescorr as bc
+    from bayescorr._report import display
+
+    truth = bc.load(pilot) if pilot else options.numbers("--beta", beta or "")
+    chosen = {name: given[name] for name in ("link", "nu", "test", "margins", "alpha", "n_sim", "n_boot", "draws", "seed")}
+    for name in ("mean", "scale", "cuts"):
+        chosen[name] = options.one_or_two(f"--{name}", [options.numbers(f"--{name}", text) for text in given[name]])
+    chosen |= {"family": options.family(given["family"]), "priors": options.priors(given["priors"])}
+    chosen |= {"covariates": given["covariates"] and bc.read_table(given["covariates"])}
+    chosen |= {"n_jobs": given["cores"], "progress": not given["quiet"]}
+    with _client(given["scheduler"]) as client:
+        if target is None:
+            grid: list[Any] = options.numbers("--n", " ".join(sizes))
+            study = bc.power_study(grid, truth, executor=client, checkpoint=given["checkpoint"], **chosen)
+        else:
+            found = bc.sample_size(truth, target, term=given["term"], executor=client, **chosen)
+            study = found.study
+    if given["form"] == "json":
+        facts = {name: getattr(study, name) for name in ("test", "alpha", "n_sim", "seed", "warnings")}
+        terminal.print_json(facts | ({} if target is None else {"n": found.n}) | {"table": study.table.to_dict("records")})
+    elif given["form"] == "csv":
+        terminal.print_csv(study.table)
+    else:
+        click.echo(display.text(*study._display()[:3]) + ("" if target is None else f"\n\n{found}"))
+    if plot is not None:
+        _save_plot(study, plot)
+    return 0

@@ -1,0 +1,60 @@
+"""The predict command."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+import click
+
+from bayescorr._cli import options, terminal
+from bayescorr._errors import BayescorrError
+
+_MOST_PROFILES = 1_000_000
+
+
+@click.command()
+@click.argument("saved", metavar="FIT")
+@click.argument("file", required=False)
+@click.option("--at", multiple=True, metavar="COLUMN=A,B", help="Values of a covariate. Repeat it to get every combination.")
+@options.level
+@options.output_format
+@options.reading
+def predict(saved: str, file: str | None, at: tuple[str, ...], level: float, form: str, **given: Any) -> int:
+    """Give rho from the saved fit FIT, for the rows of FILE or the values of --at.
+
+    \b
+    Examples:
+      bayescorr predict fit.nc --at age=30,50,70 --at sex=Female,Male
+      bayescorr predict fit.nc new.csv --format csv
+    """
+    if (file is None) == (not at):
+        raise BayescorrError("Give either a file of new rows, or --at for each covariate, as in --at age=30,70.")
+    import pandas as pd
+
+    import bayescorr as bc
+    from bayescorr import _options
+    from bayescorr._report import display
+
+    fit = bc.load(saved)
+    if file is None:
+        values = dict(options.assignment("--at", text) for text in at)
+        if math.prod(map(len, values.values())) > _MOST_PROFILES:
+            raise BayescorrError(f"--at makes more than {_MOST_PROFILES:,} combinations. Give fewer values.")
+        rows = pd.DataFrame(itertools.product(*values.values()), columns=list(values))
+        for name, column in rows.items():
+            _options.choice("--at", name, list(fit.model.data.columns))
+            numbers = pd.to_numeric(column, errors="coerce")
+            if numbers.notna().all() and pd.api.types.is_numeric_dtype(fit.model.data[name]):
+                rows[name] = numbers
+    else:
+        rows = options.read(file, given)
+    table = fit.predict(rows, level, covariates=True)
+    if form == "json":
+        terminal.print_json(table.astype(object).where(table.notna(), None).to_dict("records"))
+    elif form == "csv":
+        terminal.print_csv(table)
+    else:
+        click.echo(f"rho is the {table.attrs['rho']}, with {100 * level:g}% intervals\n{display.table_text(table, index=False)}")
+    return 0 if fit.reliable else terminal.UNTRUSTWORTHY

@@ -1,0 +1,56 @@
+"""Fits on standard output, as text, CSV or JSON."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import click
+import pandas as pd
+
+from bayescorr._cli import terminal
+from bayescorr._report import display
+from bayescorr._text import printable
+
+
+def _global_test(fit: Any, method: str) -> Any:
+    if fit.method == "posterior" or fit.model.terms == ("Intercept",) or (fit.method == "mle" and not fit.reliable):
+        return None
+    return fit.test(method=method) if fit.method == "mle" else fit.test()
+
+
+def _record(fit: Any, level: float, test: Any) -> dict[str, Any]:
+    model, columns = fit.model, fit.summary(level).rename(columns={"estimate": "beta"}).to_dict()
+    record = columns | {"level": level, "reliable": fit.reliable, "warnings": fit.warnings}
+    scalars = ("status", "n_iter", "loglik", "aic", "cov_type", "kind", "interval", "n_boot", "n_failed", "n_boundary", "seed")
+    record |= {name: getattr(fit, name) for name in scalars if hasattr(fit, name)}
+    if test is not None:
+        record["test"] = asdict(test)
+    if fit.method == "posterior":
+        names = ("ok", "verdict", "r_hat", "ess_bulk", "ess_tail", "divergences", "bfmi")
+        record |= {"diagnostics": {name: getattr(fit.diagnostics(), name) for name in names}, "priors": model.priors}
+        if model._spec.group_levels:
+            record["group_sd"] = fit.group_summary(level).reset_index().to_dict("records")
+    if hasattr(fit, "marginal_summary"):
+        record["marginal"] = fit.marginal_summary(level).reset_index().to_dict("records")
+    described = {name: getattr(model, name) for name in ("formula", "family", "link", "margins", "events", "n_obs", "n_dropped")}
+    return record | described | {"rho": fit._problem.family.meaning}
+
+
+def print_fits(fits: dict[str, Any], form: str, level: float, test_method: str) -> None:
+    tests = {name: _global_test(fit, test_method) for name, fit in fits.items()}
+    if form == "json":
+        terminal.print_json({name: _record(fit, level, tests[name]) for name, fit in fits.items()})
+        return
+    table = pd.concat({name: fit.summary(level) for name, fit in fits.items()}, names=["method"])
+    if form == "csv":
+        terminal.print_csv(table.reset_index().assign(reliable=lambda t: [fits[name].reliable for name in t["method"]]))
+        return
+    first = next(iter(fits.values()))
+    shown = table[[name for name in ("estimate", "se", "lower", "upper", "p_value", "p_direction") if name in table]]
+    shown = shown.swaplevel().reindex(pd.MultiIndex.from_product([first.model.terms, fits]))
+    click.echo(display.text("Correlation regression", display.describe(first._spec), shown))
+    for name, fit in fits.items():
+        facts = fit._facts(level) | ({} if fit.reliable else {"Caution": "this fit cannot be trusted; see the warnings"})
+        facts |= {"All slopes": printable(str(tests[name]))} if tests[name] else {}
+        click.echo("\n" + display.text(fit._title, facts, None))

@@ -1,0 +1,114 @@
+"""Write a fit as one netCDF file. The manual's page on saved files describes the format."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescorr._design.columns import is_factor
+from bayescorr._engine.jit import Array
+from bayescorr._errors import BayescorrError, Note
+from bayescorr._io.atomic import replacing
+from bayescorr._version import __version__
+
+if TYPE_CHECKING:
+    from bayescorr._model import Model
+
+FORMAT, VERSION = "bayescorr-fit", 1
+
+# How a fit ended, by the engine's codes. Files hold these words, so the codes are free to change.
+ENDINGS = ("converged", "boundary", "no_finite_maximum", "max_iter", "separated", "infeasible")
+
+
+def _notes(notes: tuple[Note, ...]) -> list[list[str]]:
+    return [[note.category.__name__, note.text] for note in notes]
+
+
+def _column(values: pd.Series) -> tuple[dict[str, Any], Array]:
+    if is_factor(values):
+        facts = {"type": "factor", "levels": values.cat.categories.tolist(), "ordered": bool(values.cat.ordered)}
+        return facts, values.cat.codes.to_numpy(np.int32)
+    array = values.to_numpy()
+    return {"type": str(array.dtype)}, array if array.dtype.kind == "f" else array.astype(np.int64)
+
+
+def _model(model: Model) -> tuple[dict[str, Any], xr.Dataset]:
+    spec, given = model._spec, model._given_priors
+    columns, arrays = [], {}
+    for k, name in enumerate(name for name in spec.source.columns if name in spec.frame):
+        facts, arrays[f"column_{k}"] = _column(spec.frame[name])
+        columns.append({"name": name, **facts})
+    index = spec.source.index[spec.frame.index]
+    numbered = pd.api.types.is_integer_dtype(index)
+    arrays["label"] = index.to_numpy(np.int64) if numbered else np.array([str(label) for label in index], object)
+    priors = {key: [prior.name, prior.parameters] for key, prior in given.items()} if isinstance(given, Mapping) else given
+    description = {
+        "options": spec.options._asdict(),
+        "family": model.family,
+        "events": [model.events.get(name) for name in model.responses],
+        "priors": priors,
+        "columns": columns,
+        "terms": {name: block.names for name, block in spec.problem.blocks.items()},
+        "n_dropped": spec.n_dropped,
+        "warnings": _notes(spec.notes),
+    }
+    return description, xr.Dataset({name: ("row", values) for name, values in arrays.items()})
+
+
+def _point(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    facts = {"ending": ENDINGS[fit._code], "n_iter": fit.n_iter, "warnings": _notes(fit._notes)}
+    arrays = {"theta": ("parameter", fit._theta), "cov": (("parameter", "parameter_2"), fit._cov)}
+    if fit.method == "mle":
+        facts["cov_type"], arrays["loglik"] = fit.cov_type, ((), fit.loglik)
+    return facts, arrays
+
+
+def _result(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    if fit.method in ("mle", "map"):
+        return _point(fit)
+    facts = {"seed": fit.seed, "warnings": _notes(fit._notes)}
+    if fit.method == "bootstrap":
+        facts["mle"], arrays = _point(fit.mle)
+        arrays["replicates"] = ("replicate", "term"), fit._replicates.betas
+        arrays["endings"] = "replicate", fit._replicates.codes.astype(np.int8)
+        if fit._clusters is not None:
+            arrays["cluster"] = "row", fit._clusters
+        return facts | {"kind": fit.kind, "interval": fit.interval, "endings": ENDINGS}, arrays
+    table = fit._diagnostics.table
+    arrays = {name: ("quantity", table[name].to_numpy()) for name in table}
+    arrays |= {"bfmi": ((), fit._diagnostics.bfmi), "held": ("held_parameter", fit._chains.thetas[0, 0, fit._problem.n_sampled :])}
+    return facts | {"sampler": fit.sampler, "quantities": table.index.tolist()}, arrays
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    raise BayescorrError(
+        f"The level or label {value!r} cannot be saved: levels must be text, numbers or booleans. Convert its column "
+        "with astype(str) and refit."
+    )
+
+
+def save(fit: Any, path: str | os.PathLike[str]) -> None:
+    model, data = _model(fit.model)
+    facts, arrays = _result(fit)
+    matrix, shift = fit._problem.affine
+    arrays |= {"to_user": (("coefficient", "coefficient_2"), matrix), "shift": ("coefficient", shift)}
+    arrays |= {"beta": ("term", fit.beta.to_numpy()), "se": ("term", fit.se.to_numpy())}
+    description = json.dumps({"method": fit.method, "model": model, "fit": facts}, default=_plain)
+    groups = {
+        "/": xr.Dataset(attrs={"format": FORMAT, "format_version": VERSION, "bayescorr": __version__, "description": description}),
+        "bayescorr_data": data,
+        "bayescorr_fit": xr.Dataset(arrays, {"term": list(fit.model.terms)}),
+    } | (fit._groups() if fit.method == "posterior" else {})
+    with replacing(path) as draft:
+        for k, (name, group) in enumerate(groups.items()):
+            numeric = [key for key, value in group.items() if value.dtype.kind in "fi" and value.ndim and value.size]
+            encoding = {key: {"fletcher32": True} for key in numeric}  # checksums, so that damage is noticed
+            group.to_netcdf(draft, mode="a" if k else "w", group=name, engine="h5netcdf", encoding=encoding)

@@ -1,0 +1,254 @@
+"""The results of checking a Bayesian model: diagnostics, leave-one-out and predictive checks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescorr import _limits, _options
+from bayescorr._engine.jit import Array
+from bayescorr._report import display
+from bayescorr._results.rows import make_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayescorr._model import Model
+
+MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, LEAST_BFMI = 1.01, 400, 0.005, 0.3
+
+
+class _Shown:
+    def _display(self) -> tuple[str, dict[str, str], pd.DataFrame | None]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return display.text(*self._display())
+
+    def _repr_html_(self) -> str:
+        return display.html(*self._display())
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diagnostics(_Shown):
+    """Whether a NUTS run can be trusted, from `PosteriorFit.diagnostics`.
+
+    Attributes
+    ----------
+    divergences, n_draws : int
+        Divergent transitions after tuning, and all draws.
+    bfmi : float
+        The lowest Bayesian fraction of missing information among the chains.
+    """
+
+    _table: pd.DataFrame
+    divergences: int
+    n_draws: int
+    bfmi: float
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """``r_hat``, ``ess_bulk`` and ``ess_tail`` of every parameter."""
+        return self._table.copy()
+
+    @property
+    def r_hat(self) -> float:
+        """The largest R-hat."""
+        return float(self._table["r_hat"].max(skipna=False))
+
+    @property
+    def ess_bulk(self) -> float:
+        """The smallest bulk effective sample size."""
+        return float(self._table["ess_bulk"].min(skipna=False))
+
+    @property
+    def ess_tail(self) -> float:
+        """The smallest tail effective sample size."""
+        return float(self._table["ess_tail"].min(skipna=False))
+
+    def _problems(self) -> list[str]:
+        worst = self._table["r_hat"].fillna(np.inf).idxmax()
+        checks = {
+            f"the chains disagree (R-hat {self.r_hat:.3f} for {worst}, above {MOST_R_HAT}): raise draws and tune": (
+                self.r_hat <= MOST_R_HAT
+            ),
+            f"there are too few effective draws ({min(self.ess_bulk, self.ess_tail):.0f}, below {LEAST_ESS}): raise draws": (
+                min(self.ess_bulk, self.ess_tail) >= LEAST_ESS
+            ),
+            f"{self.divergences:,} of {self.n_draws:,} draws diverged: raise target_accept, or use firmer priors": (
+                self.divergences < MOST_DIVERGENT * self.n_draws
+            ),
+            f"the tails were explored poorly (BFMI {self.bfmi:.2f}, below {LEAST_BFMI}): use firmer priors": (
+                self.bfmi >= LEAST_BFMI
+            ),
+        }
+        return [problem for problem, passed in checks.items() if not passed]
+
+    @property
+    def ok(self) -> bool:
+        """Whether every check passed."""
+        return not self._problems()
+
+    @property
+    def verdict(self) -> str:
+        """The conclusion in plain words, with the remedy for each problem."""
+        if not self.ok:
+            return f"Do not trust this run: {'; '.join(self._problems())}."
+        diverged = f"only {self.divergences} of {self.n_draws:,} draws" if self.divergences else "no draw"
+        return f"The run looks sound: the chains agree, there are enough effective draws, and {diverged} diverged."
+
+    def _display(self) -> tuple[str, dict[str, str], None]:
+        facts = {
+            "R-hat": f"at most {self.r_hat:.3f}",
+            "ESS": f"at least {self.ess_bulk:,.0f} in the bulk and {self.ess_tail:,.0f} in the tails",
+            "Divergences": f"{self.divergences:,} of {self.n_draws:,}",
+            "BFMI": f"at least {self.bfmi:.2f}",
+            "Verdict": self.verdict,
+        }
+        return "NUTS diagnostics", facts, None
+
+
+def weighted_sum(values: Array, weights: Array) -> tuple[float, float]:
+    """The sum over all counted observations, and its standard error."""
+    total = weights @ values
+    return float(total), float(np.sqrt(weights @ (values - total / weights.sum()) ** 2))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Loo(_Shown):
+    """Leave-one-out cross-validation, from `PosteriorFit.loo`.
+
+    Attributes
+    ----------
+    elpd, se : float
+        The expected log predictive density (higher is better), and its standard error.
+    p_loo : float
+        The effective number of parameters.
+    k_limit : float
+        The Pareto k above which a row's estimate is unreliable.
+    """
+
+    elpd: float
+    se: float
+    p_loo: float
+    k_limit: float
+    _pointwise: pd.DataFrame
+
+    @property
+    def pointwise(self) -> pd.DataFrame:
+        """For each row: the ``elpd`` and ``pareto_k`` of leaving out one of its observations, and its ``weight``."""
+        return self._pointwise.copy()
+
+    @property
+    def pareto_k(self) -> pd.Series:
+        """Each row's Pareto k."""
+        return self.pointwise["pareto_k"]
+
+    @property
+    def n_bad(self) -> int:
+        """The rows whose Pareto k is above `k_limit`."""
+        return int((self._pointwise["pareto_k"] > self.k_limit).sum())
+
+    def _display(self) -> tuple[str, dict[str, str], None]:
+        facts = {
+            "elpd": f"{self.elpd:,.1f} (standard error {self.se:,.1f})",
+            "p_loo": f"{self.p_loo:,.1f}",
+            "Pareto k": f"at most {self.pareto_k.max():.2f}; {self.n_bad:,} rows above {self.k_limit:.2f}",
+        }
+        return "Leave-one-out cross-validation", facts, None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PredictiveCheck(_Shown):
+    """Observed against replicated correlations, from `PosteriorFit.posterior_predictive`.
+
+    Attributes
+    ----------
+    covariate : str
+    level : float
+    """
+
+    covariate: str
+    level: float
+    _table: pd.DataFrame
+    _label: str
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """For each bin: ``n``, the ``observed`` residual correlation, the ``replicated`` one with its ``lower`` and
+        ``upper`` limits, and ``p_value``, the share of replicates above the data.
+        """
+        return self._table.copy()
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Plot the observed correlations over the replicates' intervals."""
+        from bayescorr._report.plots import plot_predictive
+
+        return plot_predictive(self, ax)
+
+    def _display(self) -> tuple[str, dict[str, str], pd.DataFrame]:
+        extreme = int(((self._table["p_value"] - 0.5).abs() > self.level / 2).sum())
+        facts = {
+            "Statistic": f"{self._label}, within bins of {self.covariate}",
+            "Outside": f"{extreme} of {len(self._table)} bins are beyond the central {self.level:.0%} of their replicates",
+        }
+        table = self._table.rename(index=display.value)
+        return "Posterior predictive check", facts, table
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PriorPredictive(_Shown):
+    """What the priors imply for rho, from `Model.prior_predictive`.
+
+    Attributes
+    ----------
+    model : Model
+    """
+
+    model: Model
+    _betas: Array
+
+    @property
+    def beta(self) -> pd.DataFrame:
+        """The draws of beta, in the user's units."""
+        return pd.DataFrame(self._betas @ self.model._spec.problem.blocks["beta"].basis.to_user.T, columns=self.model.terms)
+
+    def rho(self, data: Any = None) -> pd.DataFrame:
+        """Draws of rho, with a column for each row of `data`; by default for 200 rows spread over the model's.
+
+        With varying intercepts, rho is that of a typical group.
+        """
+        rows = make_rows(self.model._spec, data)
+        if data is None:
+            rows = rows.take(np.unique(np.linspace(0, len(rows.q) - 1, 200).astype(int)))
+        return pd.DataFrame(self.model._spec.problem.link.rho(self._betas @ rows.q.T), columns=rows.frame.index)
+
+    def summary(self) -> pd.DataFrame:
+        """Prior quantiles of rho in a row, and of its range over the rows."""
+        rho = self.rho().to_numpy()
+        shares = [0.025, 0.25, 0.5, 0.75, 0.975]
+        rows = {"rho in a row": np.quantile(rho, shares), "range over rows": np.quantile(np.ptp(rho, axis=1), shares)}
+        return pd.DataFrame(rows, [f"{100 * share:g}%" for share in shares]).T
+
+    def plot(self, x: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Plot a histogram of rho or, given a covariate, prior curves of rho against it."""
+        from bayescorr._report.curves import plot_prior
+
+        return plot_prior(self, x, ax)
+
+    def _display(self) -> tuple[str, dict[str, str], pd.DataFrame]:
+        facts = {f"Prior {key}": text for key, text in self.model.priors.items() if key.startswith("beta")}
+        return "Prior predictive check", facts | {"Draws": f"{len(self._betas):,}"}, self.summary()
+
+
+def prior_predictive(model: Model, draws: int, seed: int | None) -> PriorPredictive:
+    from bayescorr._bayes.forward import draw_prior
+    from bayescorr._bayes.target import make_target
+
+    draws = _options.whole("draws", draws, 2, min(10**6, _limits.STORED_CELLS // len(model._spec.problem.start)))
+    target, rng = make_target(model._spec.problem, model._priors), np.random.default_rng(_options.seed(seed))
+    thetas = draw_prior(target.problem, model._priors, target.geometry.centre, draws, rng)
+    return PriorPredictive(model, thetas[:, : target.problem.n_beta])

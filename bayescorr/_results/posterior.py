@@ -1,0 +1,340 @@
+"""The posterior from NUTS."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayescorr import _limits, _options
+from bayescorr._bayes import compat, criticism, labels, nuts
+from bayescorr._bayes.target import make_target
+from bayescorr._bootstrap.resample import individuals
+from bayescorr._design import profiles
+from bayescorr._design.table import first_row
+from bayescorr._engine.jit import Array
+from bayescorr._errors import BayescorrError, FitWarning, Note, announce, listing, warn
+from bayescorr._mle.checks import assumption_notes
+from bayescorr._mle.estimate import estimate
+from bayescorr._results.base import Fit, labelled, margin_index
+from bayescorr._results.checks import Diagnostics, Loo, PredictiveCheck, weighted_sum
+from bayescorr._results.rows import Rows, paired
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayescorr._model import Model
+
+
+def _described(draws: Array, level: float) -> Array:
+    """The mean and the equal-tailed interval of each column."""
+    tail = (1 - _options.probability("level", level)) / 2
+    return np.array([draws.mean(axis=0), *np.quantile(draws, [tail, 1 - tail], axis=0)])
+
+
+def _direction(draws: Array) -> Array:
+    return np.maximum((draws > 0).mean(axis=0), (draws < 0).mean(axis=0))
+
+
+def _spread_table(draws: Array, level: float, index: pd.Index) -> pd.DataFrame:
+    mean, lower, upper = _described(draws, level)
+    return pd.DataFrame({"estimate": mean, "se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}, index)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PosteriorFit(Fit):
+    """A posterior, from `Model.sample`. It has everything in `Fit`.
+
+    `beta` and `se` are the posterior mean and SD, and intervals are equal-tailed.
+
+    Attributes
+    ----------
+    sampler : str
+    seed : int
+        The seed that reproduces the draws.
+    """
+
+    method: ClassVar[str] = "posterior"
+    _title: ClassVar[str] = "Posterior"
+    _contrast_columns: ClassVar[tuple[str, ...]] = (*Fit._contrast_columns, "p_direction")
+
+    sampler: str
+    seed: int
+    _chains: nuts.Chains
+    _diagnostics: Diagnostics
+    _keeps_log_likelihood: bool
+
+    @property
+    def _thetas(self) -> Array:
+        return self._chains.thetas.reshape(-1, self._chains.thetas.shape[-1])
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """The draws of beta, chain after chain."""
+        return pd.DataFrame(self._thetas[:, : self._problem.n_beta] @ self._to_user.T, columns=self._terms)
+
+    def _groups(self) -> dict[str, Any]:
+        pointwise = criticism.pointwise(self._problem, self._chains.thetas) if self._keeps_log_likelihood else None
+        return labels.groups(self._spec, *self._chains, pointwise)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The run for ArviZ, in the user's units. It is a copy: changing it does not change the fit."""
+        return compat.inference_data(self._groups())
+
+    def diagnostics(self) -> Diagnostics:
+        """R-hat, bulk and tail ESS, divergences and BFMI, with a verdict in plain words."""
+        return self._diagnostics
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each term of beta: its mean, SD and interval, its probability of direction, and diagnostics."""
+        draws = self.draws.to_numpy()
+        table = self._table(_described(draws, level)[1:], p_direction=_direction(draws))
+        return table.join(self._diagnostics.table[: len(table)].set_axis(table.index))
+
+    def marginal_summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The margins' coefficients in the user's units: means, log SDs, thresholds and degrees of freedom."""
+        draws = np.concatenate(list(self._problem.to_user(self._thetas).values())[1:], axis=1)
+        table = _spread_table(draws, level, margin_index(self._spec))
+        return table.assign(se=np.nan, lower=np.nan, upper=np.nan) if self._problem.plugin else table
+
+    def group_summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The SD between groups of each set of varying intercepts, on its linear predictor's scale."""
+        groupings = self._problem.groupings
+        if not groupings:
+            raise BayescorrError("The model has no varying intercepts. Add a term such as (1 | school).")
+        parts = ["correlation" if (r := g.block.part.response) is None else f"mean of {self._spec.names[r]}" for g in groupings]
+        index = pd.MultiIndex.from_arrays([[g.column for g in groupings], parts], names=["group", "part"])
+        return _spread_table(np.column_stack([g.block.unit * self._thetas[:, g.sd] for g in groupings]), level, index)
+
+    def _rho(self, rows: Rows) -> Array:
+        """Draws of rho, as an array (draw, row)."""
+        thetas = self._thetas
+        eta = thetas[:, : self._problem.n_beta] @ rows.q.T
+        for g in self._problem.groupings:
+            if g.block.part.role != "beta" or g.column not in rows.frame:
+                continue
+            groups = rows.frame[g.column].reset_index(drop=True)
+            if groups.isna().any():
+                raise BayescorrError(f"The group {g.column!r} is missing: {first_row(groups, groups.isna())}. Label it.")
+            codes = profiles.level_codes(groups, self._spec.group_levels[g.column])
+            effects = thetas[:, g.at][:, codes]
+            for k in np.flatnonzero(codes < 0):  # seeded by its label, so that a new group is the same in every call
+                rng = np.random.default_rng([self.seed, g.sd, zlib.crc32(str(groups[k]).encode())])
+                effects[:, k] = thetas[:, g.sd] * rng.standard_normal(len(thetas))
+            eta += effects
+        return self._problem.link.rho(eta)
+
+    def _predict(self, rows: Rows, level: float) -> Array:
+        return np.concatenate([_described(self._rho(rows.take(s)), level) for s in rows.slabs(len(self._thetas))], axis=1)
+
+    def _differences(self, first: Rows, second: Rows, describe: Callable[[Array], Any]) -> Array:
+        slabs = first.slabs(len(self._thetas))
+        return np.concatenate([describe(self._rho(first.take(s)) - self._rho(second.take(s))) for s in slabs], axis=1)
+
+    def _contrast(self, first: Rows, second: Rows, level: float) -> Array:
+        return self._differences(first, second, lambda draws: [*_described(draws, level), _direction(draws)])
+
+    def contrast(
+        self, first: Any, second: Any, level: float = 0.95, *, rope: float | Sequence[float] | None = None
+    ) -> pd.DataFrame:
+        """rho at the profile `first` minus rho at `second`, with its interval and ``p_direction``.
+
+        `rope` is a range of practical equivalence, as two limits or as a half-width about zero. It adds
+        ``p_rope``, the probability that the difference lies within it.
+        """
+        table = super().contrast(first, second, level)
+        if rope is None:
+            return table
+        low, high = _options.coefficients("rope", np.multiply(rope, [-1, 1]) if np.ndim(rope) == 0 else rope, ("lower", "upper"))
+        if not low < high:
+            raise BayescorrError(f"rope must be a positive half-width, or a lower and an upper limit, not {rope!r}.")
+        pairs = paired(self._rows(first), self._rows(second))
+        return table.assign(p_rope=self._differences(*pairs, lambda d: [((low <= d) & (d <= high)).mean(axis=0)])[0])
+
+    @cached_property
+    def _loo(self) -> Loo:
+        n_draws, weights = len(self._thetas), self._problem.weights
+        efficiency = float(np.clip(np.nan_to_num(self._diagnostics.table["ess_bulk"].mean()) / n_draws, 0.01, 1))
+        elpd, effective, k = criticism.leave_one_out(self._problem, self._chains.thetas, efficiency)
+        rows = pd.DataFrame({"elpd": elpd, "pareto_k": k, "weight": weights}, self._spec.source.index[self._spec.frame.index])
+        return Loo(*weighted_sum(elpd, weights), float(weights @ effective), min(1 - 1 / np.log10(n_draws), 0.7), rows)
+
+    def loo(self) -> Loo:
+        """Leave-one-out cross-validation by Pareto-smoothed importance sampling.
+
+        With weights, one counted observation is left out, not its whole row. With groups, the rest of its group
+        stays in.
+        """
+        loo = self._loo
+        if loo.n_bad:
+            warn(
+                FitWarning,
+                f"Pareto k is above {loo.k_limit:.2f} in {loo.n_bad:,} rows (index "
+                f"{listing(loo.pareto_k.loc[lambda k: k > loo.k_limit].index, 5)}), so LOO is unreliable. They are "
+                "influential: check them, or use family='student'.",
+            )
+        return loo
+
+    def sensitivity(self) -> pd.DataFrame:
+        """How much each term's posterior moves when the prior, or the likelihood, is raised to a power.
+
+        Values above 0.05 matter (Kallioinen et al. 2024); ``diagnosis`` says what they mean.
+        """
+        betas = self.draws.to_numpy().reshape(*self._chains.thetas.shape[:2], -1)
+        factors = criticism.log_factors(self._problem, self.model._priors, self._chains.thetas)
+        prior, likelihood = (compat.power_scaling(betas, f) if np.ptp(f) > 0 else np.zeros(betas.shape[2]) for f in factors)
+        conflict = np.where(likelihood > 0.05, "prior and data conflict", "the prior dominates")
+        diagnosis = np.where(prior > 0.05, conflict, "not sensitive to the prior")
+        return pd.DataFrame({"prior": prior, "likelihood": likelihood, "diagnosis": diagnosis}, self._terms)
+
+    def posterior_predictive(
+        self, x: str | None = None, *, bins: int = 8, draws: int = 500, level: float = 0.95, seed: int | None = None
+    ) -> PredictiveCheck:
+        """Compare the residuals' correlation within bins of a covariate with that of data replicated from the fit.
+
+        Parameters
+        ----------
+        x : str, optional
+            Any covariate or grouping column of the model. The default is the first.
+        bins, draws : int
+            The number of bins, and of replicates.
+        level : float
+            The probability of the replicates' intervals.
+        seed : int, optional
+            The default is the fit's own.
+        """
+        spec, weights = self._spec, self._problem.weights
+        x = profiles.pick_covariate("x", x, [*spec.uses.columns, *spec.group_levels])
+        declared = {*spec.uses.factors, *spec.group_levels}
+        codes, centres = profiles.bin_rows(spec.frame[x], weights, _options.whole("bins", bins, 1, 1000), declared)
+        chosen = np.linspace(0, len(self._thetas) - 1, _options.whole("draws", draws, 20, 10**5)).astype(int)
+        rng = np.random.default_rng(self.seed if seed is None else _options.seed(seed))
+        observed, replicated = criticism.replicate_correlations(
+            individuals(self._problem), self._thetas[chosen], np.repeat(codes, weights.astype(np.int64)), rng
+        )
+        table = pd.DataFrame(_described(replicated, level).T, pd.Index(centres, name=x), ["replicated", "lower", "upper"])
+        table.insert(0, "observed", observed.mean(axis=0))
+        table.insert(0, "n", np.bincount(codes, weights).astype(np.int64))
+        label = f"Residual correlation of {' and '.join(spec.names)}"
+        return PredictiveCheck(x, level, table.assign(p_value=(replicated > observed).mean(axis=0)), label)
+
+    def plot_trace(self, terms: str | Sequence[str] | None = None, *, ax: Any = None) -> Axes | Array:
+        """Plot each chain's draws of some terms of beta, by default all. `ax` has one Axes for each."""
+        from bayescorr._report.plots import plot_chains
+
+        return plot_chains(self, terms, ax, ranks=False)
+
+    def plot_rank(self, terms: str | Sequence[str] | None = None, *, ax: Any = None) -> Axes | Array:
+        """Plot a histogram of each chain's ranks among all draws. Chains that agree are flat."""
+        from bayescorr._report.plots import plot_chains
+
+        return plot_chains(self, terms, ax, ranks=True)
+
+    def _facts(self, level: float) -> dict[str, str]:
+        chains, draws = self._chains.thetas.shape[:2]
+        facts = {f"Prior {key}": text for key, text in self.model.priors.items() if key.startswith("beta")}
+        if self._problem.groupings:
+            spreads = self.group_summary().iterrows()
+            facts["Group SDs"] = "; ".join(f"{part} by {group}: {row['estimate']:.3g}" for (group, part), row in spreads)
+        facts["Draws"] = f"{chains} x {draws:,} ({self.sampler}, seed {self.seed})"
+        facts["Intervals"] = f"{100 * level:g}% equal-tailed"
+        return facts | self._diagnostics._display()[1]
+
+
+def compare_loo(*fits: PosteriorFit, **named: PosteriorFit) -> pd.DataFrame:
+    """Rank posteriors of the same observations by leave-one-out prediction, best first.
+
+    ``elpd_diff`` is each model's elpd less the best one's, so it is never positive, and ``diff_se`` is its
+    standard error. Keywords, or a dict, label the models.
+    """
+    by_label: dict[str, Any] = labelled(fits, dict(named))
+    first = next(iter(by_label.values()))._problem
+    for label, fit in by_label.items():
+        if not isinstance(fit, PosteriorFit):
+            raise BayescorrError(f"compare_loo needs posteriors from model.sample(), but {label!r} is a {fit.method} fit.")
+        problem = fit._problem
+        alike = [kind == "continuous" for kind in problem.family.kinds] == [kind == "continuous" for kind in first.family.kinds]
+        if not (alike and np.array_equal(problem.y, first.y) and np.array_equal(problem.weights, first.weights)):
+            raise BayescorrError(
+                f"LOO compares models of the same observations, but {label!r} has other rows, or other responses. "
+                "Drop the rows that any model lacks before fitting, and keep each response continuous or discrete."
+            )
+    loos = dict(sorted(((label, fit.loo()) for label, fit in by_label.items()), key=lambda item: -item[1].elpd))
+    best = next(iter(loos.values())).pointwise["elpd"].to_numpy()
+    rows = [
+        (loo.elpd, loo.se, loo.p_loo, *weighted_sum(loo.pointwise["elpd"].to_numpy() - best, first.weights), loo.n_bad)
+        for loo in loos.values()
+    ]
+    return pd.DataFrame(rows, pd.Index(list(loos), name="model"), ["elpd", "se", "p_loo", "elpd_diff", "diff_se", "n_bad"])
+
+
+def _diagnose(model: Model, chains: nuts.Chains) -> Diagnostics:
+    names, draws = labels.flattened(model._spec, chains.thetas)
+    sizes = {f"ess_{part}": compat.effective_size(draws, part) for part in ("bulk", "tail")}
+    table = pd.DataFrame({"r_hat": compat.r_hat(draws), **sizes}, pd.Index(names, name="parameter"))
+    energy, diverging = chains.statistics["energy"], chains.statistics["diverging"]
+    with np.errstate(all="ignore"):
+        bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
+    return Diagnostics(table, int(diverging.sum()), diverging.size, float(bfmi.min()))
+
+
+def from_chains(
+    model: Model, chains: nuts.Chains, diagnostics: Diagnostics, notes: Sequence[Note], sampler: str, seed: int, keep: bool
+) -> PosteriorFit:
+    thetas = chains.thetas.reshape(-1, chains.thetas.shape[-1])
+    cov = np.atleast_2d(np.cov(thetas[:, : model._spec.problem.n_beta].T))
+    return PosteriorFit(model, thetas.mean(axis=0), cov, tuple(notes), sampler, seed, chains, diagnostics, keep)
+
+
+def _notes(model: Model, chains: nuts.Chains, diagnostics: Diagnostics) -> list[Note]:
+    problem, priors = model._spec.problem, model._priors
+    texts = [] if diagnostics.ok else [diagnostics.verdict]
+    if problem.plugin:
+        texts.append(
+            "A plug-in posterior holds the margins fixed at their estimates, so its intervals are too narrow. "
+            "Use margins='joint'."
+        )
+    if len(priors.proper) < len(priors.priors) and not estimate(problem, priors.penalty(problem.n_fixed)).finite:
+        texts.append("The likelihood has no finite maximum, so with flat priors the posterior is improper. Use proper priors.")
+    return [Note(FitWarning, text) for text in texts] + assumption_notes(model._spec, chains.thetas.mean(axis=(0, 1)))
+
+
+def sample(
+    model: Model, draws: int, tune: int | None, chains: int, cores: int | None, seed: Any, progress: bool,
+    sampler: str, target_accept: float | None, log_likelihood: bool,
+) -> PosteriorFit:  # fmt: skip
+    problem = model._spec.problem
+    _options.choice("sampler", sampler, ("nutpie", "pymc"))
+    chains = _options.whole("chains", chains, 1, _limits.CHAINS)
+    most = _limits.STORED_CELLS // (chains * (50 + 4 * len(problem.start)))  # with statistics and ArviZ's copies
+    settings = nuts.Settings(
+        _options.whole("draws", draws, 8, most),
+        None if tune is None else _options.whole("tune", tune, 1, most),
+        chains,
+        _options.cores("cores", cores),
+        _options.seed(seed),
+        progress,
+        None if target_accept is None else _options.probability("target_accept", target_accept),
+    )
+    if log_likelihood and chains * draws * problem.n_rows > _limits.STORED_CELLS:
+        raise BayescorrError(
+            f"log_likelihood=True would keep {chains * draws * problem.n_rows:,} numbers, past the limit of "
+            f"{_limits.STORED_CELLS:,}. Leave it out: loo() does not need it."
+        )
+    target = make_target(problem, model._priors)
+    if sampler == "nutpie":
+        run = nuts.run_nutpie(target, settings)
+    else:
+        from bayescorr._bayes.pymc_model import model_of
+
+        run = nuts.run_pymc(target, model_of(model._spec, target, fused=True), settings)
+    diagnostics = _diagnose(model, run)
+    notes = _notes(model, run, diagnostics)
+    announce(notes)
+    return from_chains(model, run, diagnostics, notes, sampler, settings.seed, bool(log_likelihood))

@@ -1,0 +1,15 @@
+"""Small helpers for text that reaches a terminal or a report."""
+
+from __future__ import annotations
+
+import re
+
+
+def printable(text: str) -> str:
+    """Text in which control characters from a user's file cannot act on a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def gist(warning: str) -> str:
+    """A warning without its test statistic, so that two fits' versions of it count as one."""
+    return re.sub(r" \((?:p =|excess kurtosis) [^)]*\)", "", warning)
