@@ -43,3 +43,9 @@ def watched():
     finally:
         stop.set()
         usage["seconds"] = time.perf_counter() - started
+
+
+def seconds(function):
+    started = time.perf_counter()
+    function()
+    return time.perf_counter() - started

@@ -59,15 +59,16 @@ def draw_prior(problem: Problem, priors: PriorSet, fixed: Array, size: int, rng:
     if len(priors.proper) < len(priors.priors):
         raise BayescorrError("A flat prior cannot be sampled. Use the default priors, or proper ones of your own.")
     accepted, count = [], 0
+    batch = int(np.clip(2**22 // len(fixed), 1, _BATCH if problem.family.gauge else max(size, 20)))
     while count < size:
-        accepted.append(_propose(problem, priors, fixed, min(_BATCH, max(size, 2**22 // len(fixed))), rng))
+        accepted.append(_propose(problem, priors, fixed, batch, rng))
         count += len(accepted[-1])
-        if len(accepted) >= 5 and (count + 1) * max(_MOST_PROPOSALS, 10 * size) < size * len(accepted) * _BATCH:
+        if len(accepted) >= 5 and (count + 1) * max(_MOST_PROPOSALS, 10 * size) < size * len(accepted) * batch:
             from bayescorr._bayes.nuts import Settings, run_nutpie
 
             # Weights this small silence the likelihood, but keep its bounds.
             target = make_target(problem.with_rows(np.arange(problem.n_rows), problem.weights * 1e-12), priors)
             target.geometry.centre[target.size :] = fixed[target.size :]
-            chains = run_nutpie(target, Settings(5 * size, 1000, 1, 1, int(rng.integers(2**62)), target_accept=0.95))
-            return chains.thetas[0, ::5]
+            chains = run_nutpie(target, Settings(3 * size, 600, 1, 1, int(rng.integers(2**62)), max_depth=6))
+            return chains.thetas[0, ::3]
     return np.concatenate(accepted)[:size]

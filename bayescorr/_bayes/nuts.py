@@ -41,6 +41,7 @@ class Settings(NamedTuple):
     seed: int
     progress: bool = False
     target_accept: float | None = None
+    max_depth: int = 10
 
     def completed(self, problem: Problem) -> tuple[int, float]:
         """The tuning steps and the acceptance rate, with defaults that suit the model."""
@@ -93,6 +94,7 @@ def run_nutpie(target: Target, settings: Settings) -> Chains:
         sampler = nutpie.sample(
             model, draws=settings.draws, tune=tune, chains=settings.chains, cores=min(cores, settings.chains),
             seed=settings.seed, target_accept=accept, progress_bar=False, save_warmup=False, blocking=False,
+            maxdepth=settings.max_depth,
         )  # fmt: skip
         try:
             with warnings.catch_warnings():

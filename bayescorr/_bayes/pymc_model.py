@@ -7,6 +7,7 @@ and optimisers the same well-scaled coordinates as ours. Everything in the user'
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -60,11 +61,16 @@ class _Parameters:
 
     @cached_property
     def _pool(self) -> Array:
-        return self._draw(4000, np.random.default_rng(0))
+        return self._draw(2000, np.random.default_rng(0))
 
     def random(self, _: Array, rng: np.random.Generator, size: Any = None) -> Array:
+        if not isinstance(rng, np.random.Generator):
+            raise TypeError("PyMC is asking whether this function is symbolic, and it is not.")
+        shape = () if size is None else tuple(size)
+        if self.target.problem.family.gauge is None:
+            return self._draw(math.prod(shape), rng).reshape(*shape, -1)
         # PyMC asks for one draw at a time, and a feasible one can be costly, so they come from a pool.
-        return self._pool[rng.integers(len(self._pool), size=size or None)]
+        return self._pool[rng.integers(len(self._pool), size=shape)]
 
 
 class _Pairs:
@@ -82,7 +88,7 @@ class _Pairs:
         columns = [pt.as_tensor(weights[:, None])]
         for name, value in predictors.items():
             value = pt.as_tensor(value)
-            columns.append(pt.outer(np.ones(len(weights)), value) if name.startswith("cut") else value[:, None])
+            columns.append(pt.ones((len(weights), 1)) * value if name.startswith("cut") else value[:, None])
         return pt.concatenate(columns, axis=1)
 
     def logp(self, y: Any, rows: Any, _: Any) -> Any:

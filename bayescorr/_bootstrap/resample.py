@@ -6,6 +6,7 @@ any number of threads, and a longer run starts with the draws of a shorter one.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -89,6 +90,13 @@ def draw_responses(problem: Problem, predictors: dict[str, Array], size: int, rn
     return problem.family.simulate(rho, predictors, rng)
 
 
+def _take(waiting: deque[Any]) -> Any:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
 def run(
     problem: Problem,
     fit: Estimate,
@@ -108,27 +116,32 @@ def run(
     if not fit.regular:  # a start on the bound would leave the barrier no room
         start[: problem.n_beta] = 0.7 * start[: problem.n_beta] - 0.3 * (problem.link.low == 0) * problem.constant
     result = Replicates(np.empty((n_boot, problem.n_beta)), np.empty(n_boot, np.int64))
+    waiting, width = deque(batches(problem, n_boot, seed)), data.shape[1] + block.PAD
 
-    def work(batch: tuple[slice, np.random.SeedSequence]) -> int:
-        rows, rng = batch[0], np.random.default_rng(batch[1])
-        size = rows.stop - rows.start
-        if parametric:
-            lines, values = problem.response_lines(draw_responses(problem, predictors, size, rng))
-            values = np.pad(values, ((0, 0), (0, 0), (0, data.shape[1] - problem.n_rows)), mode="edge")
-            resamples = _NO_COUNTS, lines, np.ascontiguousarray(values)
-        else:
-            resamples = draw_counts(problem, clusters, size, rng), _NO_LINES, _NO_VALUES
-        width, thetas = data.shape[1] + block.PAD, np.empty((size, len(start)))
+    def resamples(size: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        if not parametric:
+            return draw_counts(problem, clusters, size, rng), _NO_LINES, _NO_VALUES
+        lines, values = problem.response_lines(draw_responses(problem, predictors, size, rng))
+        values = np.pad(values, ((0, 0), (0, 0), (0, data.shape[1] - problem.n_rows)), mode="edge")
+        return _NO_COUNTS, lines, np.ascontiguousarray(values)
+
+    def work() -> None:
         memory = np.empty(width, np.uint32), block.aligned(len(data), width), problem.workspace()
-        refit(plan, penalty, data, *resamples, start, influence, MAX_ITER, _TOL, *memory, thetas, result.codes[rows])
-        result.betas[rows] = thetas[:, : problem.n_beta]
-        return size
+        try:
+            while (batch := _take(waiting)) is not None:
+                rows, size = batch[0], batch[0].stop - batch[0].start
+                drawn, thetas = resamples(size, np.random.default_rng(batch[1])), np.empty((size, len(start)))
+                refit(plan, penalty, data, *drawn, start, influence, MAX_ITER, _TOL, *memory, thetas, result.codes[rows])
+                result.betas[rows] = thetas[:, : problem.n_beta]
+                if advance:
+                    advance(size)
+        finally:
+            waiting.clear()  # after an error or Ctrl-C in one thread, the others stop too
 
-    pool = ThreadPoolExecutor(n_jobs)  # it starts no thread until it is given work
-    try:
-        for done in (pool.map if n_jobs > 1 else map)(work, batches(problem, n_boot, seed)):
-            if advance:
-                advance(done)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    # This thread works as well: one that only waited would keep taking Python's lock from the others.
+    with ThreadPoolExecutor(n_jobs) as pool:
+        helpers = [pool.submit(work) for _ in range(min(n_jobs, len(waiting)) - 1)]
+        work()
+    for helper in helpers:
+        helper.result()
     return result
