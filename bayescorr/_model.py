@@ -250,7 +250,7 @@ class Model:
         log_likelihood : bool
             Keep the draws x rows array of log-likelihoods in ``idata``. `PosteriorFit.loo` does not need it.
         """
-        from bayescorr._results.posterior import sample
+        from bayescorr._results.sampling import sample
 
         return sample(self, draws, tune, chains, cores, seed, progress, sampler, target_accept, log_likelihood)
 

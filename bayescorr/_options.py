@@ -16,8 +16,7 @@ from bayescorr._errors import BayescorrError, listing, suggestion
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise BayescorrError(
-            f"{name}={value!r} is not available.{suggestion(value, choices)} "
-            f"Choose from {listing(choices, most=20)}."
+            f"{name}={value!r} is not available.{suggestion(value, choices)} Choose from {listing(choices, most=20)}."
         )
     return value
 

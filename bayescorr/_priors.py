@@ -185,7 +185,7 @@ def _default_rows(problem: Problem, block: Block, free: list[int]) -> tuple[Arra
     size, (mean, centre_sd, slope_sd) = len(block.names), _default_scales(problem, block)
     if block.part.role == "cut":
         prior = Prior("Normal", sigma=centre_sd)
-        return np.eye(size)[free], np.zeros(len(free)), [prior] * len(free), f"{prior} at the covariates' means"
+        return (np.eye(size)[free], np.zeros(len(free)), [prior] * len(free), f"{prior} at the covariates' means")
     first = int(block.basis.has_intercept) - block.hidden
     slopes = [j for j in free if j >= first]
     to_user, from_user = (m[block.hidden :, block.hidden :] for m in (block.basis.to_user, block.basis.from_user))
@@ -198,7 +198,7 @@ def _default_rows(problem: Problem, block: Block, free: list[int]) -> tuple[Arra
     priors = [Prior("Normal", sigma=slope_sd)] * len(slopes)
     words = [f"{priors[0]} for each standardised slope"] if slopes else []
     if first and 0 in free:
-        rows, priors = np.concatenate([np.eye(size)[:1], rows]), [Prior("Normal", mu=mean, sigma=centre_sd), *priors]
+        rows, priors = (np.concatenate([np.eye(size)[:1], rows]), [Prior("Normal", mu=mean, sigma=centre_sd), *priors])
         words.insert(0, f"{priors[0]} at the covariates' means")
     return block.unit * rows, rows @ block.centre, priors, "; ".join(words)
 
@@ -223,7 +223,11 @@ def resolve(priors: Any, problem: Problem) -> PriorSet:
             nu, chosen[start] = start, given.get("nu", Prior("Gamma", alpha=2, beta=0.1))
             words[name] = str(chosen[start])
         else:
-            stated = {j: prior for j, term in enumerate(block.names) if (prior := given.get(f"{role}[{term}]", given.get(role)))}
+            stated = {
+                j: prior
+                for j, term in enumerate(block.names)
+                if (prior := given.get(f"{role}[{term}]", given.get(role)))
+            }
             for j, prior in stated.items():
                 width = min(size, problem.n_fixed)
                 matrix[start + j, :width] = problem.affine[0][start + j, :width]

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -165,7 +166,9 @@ class Problem:
             return np.eye(self.n_beta)[0]
         return self.columns("beta") @ self.weights / self.weights.sum()
 
-    def derivatives(self, theta: Array, stage: Stage | None = None, data: Array | None = None) -> tuple[float, Array, Array]:
+    def derivatives(
+        self, theta: Array, stage: Stage | None = None, data: Array | None = None
+    ) -> tuple[float, Array, Array]:
         """The log-likelihood in the responses' units, with its gradient and Hessian."""
         work, data = self.workspace(), self.data if data is None else data
         value = evaluate(stage or self.stage(), data, data.shape[1], theta, 2, 0.0, 0.0, *work[:3])
@@ -284,8 +287,11 @@ def make_problem(
         if part.role == "cut":
             counts = np.bincount(y[:, r].astype(int), weights)
             levels = labels[r] or range(len(counts))
-            names = tuple(f"{low}|{high}" for low, high in zip(levels, levels[1:]))
-            basis, lines = Basis(names, np.eye(len(names)), np.eye(len(names)), False), n_lines + np.arange(len(counts))
+            names = tuple(f"{low}|{high}" for low, high in pairwise(levels))
+            basis, lines = (
+                Basis(names, np.eye(len(names)), np.eye(len(names)), False),
+                n_lines + np.arange(len(counts)),
+            )
             initial = ndtri(np.cumsum(counts)[:-1] / counts.sum())
             n_lines += len(counts)
         elif part.name not in designs:

@@ -72,7 +72,9 @@ def _complete_rows(frame: pd.DataFrame, options: Options) -> tuple[pd.DataFrame,
             f"Column {name!r} is missing: {first_row(frame[name], gaps[name])}. Fill it, or use missing='drop'."
         )
     if incomplete.all():
-        cause = f"column {gaps.sum().idxmax()!r} has {gaps.sum().max():,} missing values" if len(frame) else "it is empty"
+        cause = (
+            f"column {gaps.sum().idxmax()!r} has {gaps.sum().max():,} missing values" if len(frame) else "it is empty"
+        )
         raise BayescorrError(f"The table has too few rows: none is complete, as {cause}.")
     return frame[~incomplete] if incomplete.any() else frame, int(incomplete.sum())
 
@@ -101,7 +103,9 @@ def _response_column(terms: Terms, frame: pd.DataFrame) -> pd.Series:
     return pd.Series(x[:, 0], frame.index, name=factor.expr)
 
 
-def _terms_by_part(family: Family, beta: Terms, margins: Mapping[str, Terms | None], names: list[str]) -> dict[str, Terms]:
+def _terms_by_part(
+    family: Family, beta: Terms, margins: Mapping[str, Terms | None], names: list[str]
+) -> dict[str, Terms]:
     terms = {"beta": beta}
     for r, kind in enumerate(family.kinds):
         mean, scale = margins[f"mean{r + 1}"], margins[f"scale{r + 1}"]
@@ -118,8 +122,8 @@ def _terms_by_part(family: Family, beta: Terms, margins: Mapping[str, Terms | No
             terms[f"scale{r + 1}"] = scale
         elif len(scale.formula) > 1:
             raise BayescorrError(
-                f"scale= does not apply to the {kind} response {names[r]!r}: its spread is fixed by its category "
-                "probabilities. Leave scale= out, or give a pair with '1' for this response."
+                f"scale= does not apply to the {kind} response {names[r]!r}: its spread is fixed by its "
+                "category probabilities. Leave scale= out, or give a pair with '1' for this response."
             )
     return terms
 
@@ -139,8 +143,9 @@ def check_margins(family: Family, margins: str, grouped: bool = False) -> bool:
     plugin = _options.choice("margins", margins, ("joint", "plugin")) == "plugin"
     if plugin and (family.plugin is None or grouped):
         raise BayescorrError(
-            f"Plug-in margins are not defined for {'varying intercepts' if grouped else f'the {family.label} family'}: "
-            "the first stage is least squares or logistic regression, on independent rows. Use margins='joint'."
+            "Plug-in margins are not defined for "
+            f"{'varying intercepts' if grouped else f'the {family.label} family'}: the first stage is least "
+            "squares or logistic regression, on independent rows. Use margins='joint'."
         )
     return plugin
 
@@ -166,7 +171,9 @@ def make_spec(options: Options, data: Any) -> Spec:
     others = [name for name in source.columns if name not in outcomes.columns + weights_column]
     beta = parse_terms(right, "the formula", others)
     margins = {
-        f"{role}{r + 1}": None if text is None or (role, text) == ("scale", "1") else parse_terms(text, f"{role}=", others)
+        f"{role}{r + 1}": None
+        if text is None or (role, text) == ("scale", "1")
+        else parse_terms(text, f"{role}=", others)
         for role in ("mean", "scale")
         for r, text in enumerate(_pair(role, getattr(options, role)))
     }
@@ -221,7 +228,7 @@ def make_spec(options: Options, data: Any) -> Spec:
     del built
 
     groups = {name: _group_codes(frame, name) for name in group_names}
-    if (lone := [name for name in groups if len(groups[name][1]) == weights.sum()]):
+    if lone := [name for name in groups if len(groups[name][1]) == weights.sum()]:
         raise BayescorrError(f"Every row has its own value of {listing(lone)}, so it forms no groups. Leave it out.")
     problem = make_problem(
         family, link, plugin, y, weights,

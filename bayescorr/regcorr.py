@@ -142,8 +142,8 @@ def subRoutineTest(
     if len(usable) < 0.95 * n_sim:
         warn(
             FitWarning,
-            f"{n_sim - len(usable)} of {n_sim} data sets could not be bootstrapped and were left out, which flatters the "
-            "results. bayescorr.power_study counts them.",
+            f"{n_sim - len(usable)} of {n_sim} data sets could not be bootstrapped and were left out, which "
+            "flatters the results. bayescorr.power_study counts them.",
         )
     table = tabulate(scenario, {n: usable})
     return _Fields(

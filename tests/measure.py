@@ -2,11 +2,15 @@
 
 import os
 import platform
+import subprocess
+import sys
 import threading
 import time
+import warnings
 from contextlib import contextmanager
 
 import psutil
+from loky import get_reusable_executor
 
 
 def machine():
@@ -49,3 +53,21 @@ def seconds(function):
     started = time.perf_counter()
     function()
     return time.perf_counter() - started
+
+
+def in_parallel(function, items):
+    """Map on all cores, without bayescorr's warnings."""
+    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    silence = {"initializer": warnings.filterwarnings, "initargs": ("ignore", "", UserWarning)}
+    return list(get_reusable_executor(env=threads, **silence).map(function, items, chunksize=10))
+
+
+def process(*arguments, env=None):
+    """Run Python with these arguments: its standard output, its seconds and its peak resident megabytes."""
+    started = time.perf_counter()
+    with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True, env=env) as child:
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"The measured process failed with status {status}.")
+    return output, time.perf_counter() - started, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)

@@ -51,5 +51,7 @@ def replicate_correlations(problem: Problem, thetas: Array, bins: Array, rng: np
     for theta in thetas:
         predictors = problem.predictors(theta)
         replicate = family.simulate(problem.link.rho(predictors["beta"]), predictors, rng)
-        results.append([binned_correlation(family.residuals(y, predictors), problem.weights, bins) for y in (problem.y, replicate)])
+        results.append(
+            [binned_correlation(family.residuals(y, predictors), problem.weights, bins) for y in (problem.y, replicate)]
+        )
     return np.swapaxes(results, 0, 1)

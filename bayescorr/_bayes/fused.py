@@ -22,7 +22,11 @@ class FusedLikelihood(Op):
         return {"problem": self.problem, "_ready": None}  # a kernel's address holds only in its own process
 
     def make_node(self, theta: Any) -> Apply:
-        return Apply(self, [pt.as_tensor_variable(theta)], [pt.dscalar(), pt.tensor(dtype="float64", shape=self.problem.start.shape)])
+        return Apply(
+            self,
+            [pt.as_tensor_variable(theta)],
+            [pt.dscalar(), pt.tensor(dtype="float64", shape=self.problem.start.shape)],
+        )
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         problem = self.problem

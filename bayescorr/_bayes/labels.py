@@ -45,9 +45,15 @@ def coordinates(spec: Spec) -> dict[str, Any]:
     coords: dict[str, Any] = {
         "term" if name == "beta" else f"{name}_term": list(b.names) for name, b in spec.problem.blocks.items()
     }
-    coords |= {f"{name}_level": [str(v) for v in spec.group_levels[column]] for column, name in _plain_names(spec).items()}
+    coords |= {
+        f"{name}_level": [str(v) for v in spec.group_levels[column]] for column, name in _plain_names(spec).items()
+    }
     used = {dim for dims, _ in variables(spec, spec.problem.start).values() for dim in dims}
-    rows = {"row": np.arange(len(spec.frame)), "response": list(spec.names), "parameter": np.arange(spec.problem.n_sampled)}
+    rows = {
+        "row": np.arange(len(spec.frame)),
+        "response": list(spec.names),
+        "parameter": np.arange(spec.problem.n_sampled),
+    }
     return {dim: labels for dim, labels in coords.items() if dim in used} | rows
 
 
@@ -56,7 +62,9 @@ def _dataset(values: dict[str, tuple[tuple[str, ...], Array]], coords: dict[str,
     return data.assign_coords({dim: coords.get(str(dim), np.arange(size)) for dim, size in data.sizes.items()})
 
 
-def groups(spec: Spec, thetas: Array, statistics: dict[str, Array], log_likelihood: Array | None) -> dict[str, xr.Dataset]:
+def groups(
+    spec: Spec, thetas: Array, statistics: dict[str, Array], log_likelihood: Array | None
+) -> dict[str, xr.Dataset]:
     """A run's ArviZ groups. ``theta`` is there so that PyMC can sample predictions from the model."""
     coords, lead = coordinates(spec), ("chain", "draw")
     named = variables(spec, thetas) | {"theta": (("parameter",), thetas[..., : len(coords["parameter"])])}

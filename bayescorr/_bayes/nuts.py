@@ -72,7 +72,9 @@ def run_nutpie(target: Target, settings: Settings) -> Chains:
     tune, accept = settings.completed(target.problem)
     size = len(target.geometry.centre)
     if not np.isfinite(target.functions()[0](_start(target, 0))[0]):
-        raise BayescorrError("No starting point has a positive posterior density. Add an intercept, or use link='tanh'.")
+        raise BayescorrError(
+            "No starting point has a positive posterior density. Add an intercept, or use link='tanh'."
+        )
     with progress_bar(settings.chains * (tune + settings.draws), "Sampling", settings.progress) as bar:
 
         def recorder(*_: Any) -> Callable[[Array], dict[str, Array]]:

@@ -99,7 +99,9 @@ class _Pairs:
         return self.family.simulate(self.link.rho(predictors["beta"]), predictors, rng)
 
 
-def model_of(spec: Spec, target: Target, fused: bool, offset: Callable[[], Any] | None = None, mapped: bool = True) -> Any:
+def model_of(
+    spec: Spec, target: Target, fused: bool, offset: Callable[[], Any] | None = None, mapped: bool = True
+) -> Any:
     problem, parameters = spec.problem, _Parameters(target)
     start = target.functions()[1](np.zeros(target.size))[: target.size]
     with pm.Model(coords=labels.coordinates(spec)) as model:

@@ -52,7 +52,7 @@ def _pool(problem: Problem, priors: PriorSet, theta: Array) -> tuple[Array, Arra
     for sweep in range(12):
         for g in problem.groupings:
             in_beta = g.block.part.role == "beta"
-            levels, mine = problem.data[g.line, :n].astype(np.int64), slice(g.at.start - first, g.at.stop - first)
+            levels, mine = (problem.data[g.line, :n].astype(np.int64), slice(g.at.start - first, g.at.stop - first))
             at = stage if in_beta else refitted
             scores = np.nan_to_num(problem.slot_scores(theta, at)[list(g.block.part.slots)].sum(axis=0))
             counts = np.bincount(levels, w)
@@ -72,7 +72,10 @@ def _pool(problem: Problem, priors: PriorSet, theta: Array) -> tuple[Array, Arra
             sds[mine] = g.sd
             effects[mine] = np.column_stack([unpooled + displaced @ theta[: problem.n_fixed], information, displaced])
         trial = theta.copy()
-        if newton.climb(refitted, penalty, problem.data, problem.data.shape[1], trial, 20, 1e-4, work) == newton.CONVERGED:
+        if (
+            newton.climb(refitted, penalty, problem.data, problem.data.shape[1], trial, 20, 1e-4, work)
+            == newton.CONVERGED
+        ):
             theta = trial
     return theta, sds, effects
 
@@ -138,7 +141,7 @@ class Target:
     def functions(self) -> tuple[Callable[[Array], tuple[float, Array]], Callable[[Array], Array]]:
         """For one thread: z to its log density and gradient, and z to the parameters."""
         fixed = self.geometry, self.problem.stage(), self.priors.penalty(), self.problem.data
-        scratch, memory, size = block.aligned(block.LENGTH), np.zeros((5, len(self.geometry.centre))), self.size
+        scratch, memory, size = (block.aligned(block.LENGTH), np.zeros((5, len(self.geometry.centre))), self.size)
 
         def density(z: Array) -> tuple[float, Array]:
             gradient = np.empty(size)
@@ -170,7 +173,9 @@ def make_target(problem: Problem, priors: PriorSet) -> Target:
     cov, positive = _spread(problem, priors, theta, sds, effects), _positive(problem)
     if problem.groupings and problem.family.gauge:
         theta[: problem.n_beta] = beta
-        cov[: problem.n_beta, : problem.n_beta] = np.eye(problem.n_beta) * np.minimum(np.diag(cov)[: problem.n_beta], 0.04)
+        cov[: problem.n_beta, : problem.n_beta] = np.eye(problem.n_beta) * np.minimum(
+            np.diag(cov)[: problem.n_beta], 0.04
+        )
     centre, slope = theta.copy(), np.eye(len(cov))
     for j, below in positive:
         slope[j, below] -= below >= 0

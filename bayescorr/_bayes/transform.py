@@ -53,7 +53,9 @@ class Unconstrained(Transform):
         geometry = self.target.geometry
         information, displaced = geometry.effects[:, 1], geometry.effects[:, 2:]
         variance = 1 / (information + 1 / pt.sqr(head[geometry.sds]))
-        return variance * information * (geometry.effects[:, 0] - displaced @ head[: displaced.shape[1]]), pt.sqrt(variance)
+        return variance * information * (geometry.effects[:, 0] - displaced @ head[: displaced.shape[1]]), pt.sqrt(
+            variance
+        )
 
     def _moved(self, theta: Any, amount: Any, middle: Any) -> Any:
         """theta with its intercept lowered by `amount`, or its distance from the middle times exp(-amount)."""
@@ -72,7 +74,7 @@ class Unconstrained(Transform):
             theta = pt.set_subtensor(theta[j], pt.exp(theta[j]) + (theta[below] if below >= 0 else 0.0))
         if len(geometry.sds):
             mean, sd = self._conditional(theta)
-            theta, log_jacobian = pt.concatenate([theta, mean + sd * z[head:]]), log_jacobian + pt.log(sd).sum()
+            theta, log_jacobian = (pt.concatenate([theta, mean + sd * z[head:]]), log_jacobian + pt.log(sd).sum())
         if geometry.bound != FREE:
             pressure, middle = self._pressure(theta)
             theta = self._moved(theta, pt.softplus(pressure) / geometry.sharpness, middle)

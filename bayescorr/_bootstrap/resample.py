@@ -131,7 +131,9 @@ def run(
             while (batch := _take(waiting)) is not None:
                 rows, size = batch[0], batch[0].stop - batch[0].start
                 drawn, thetas = resamples(size, np.random.default_rng(batch[1])), np.empty((size, len(start)))
-                refit(plan, penalty, data, *drawn, start, influence, MAX_ITER, _TOL, *memory, thetas, result.codes[rows])
+                refit(
+                    plan, penalty, data, *drawn, start, influence, MAX_ITER, _TOL, *memory, thetas, result.codes[rows]
+                )
                 result.betas[rows] = thetas[:, : problem.n_beta]
                 if advance:
                     advance(size)

@@ -63,27 +63,62 @@ def _check_options_apply(method: str) -> None:
         for option in context.command.params:
             stated = context.get_parameter_source(option.name or "") == click.core.ParameterSource.COMMANDLINE
             if stated and option.name in names.split() and method not in (needed, "all"):
-                raise BayescorrError(f"{option.opts[0]} has no effect with --method {method}. Use --method {needed} or all.")
+                raise BayescorrError(
+                    f"{option.opts[0]} has no effect with --method {method}. Use --method {needed} or all."
+                )
 
 
 @click.command()
 @click.argument("file")
 @click.argument("formula")
 @click.option("--method", type=click.Choice(["mle", "bootstrap", "bayes", "all"]), default="mle", show_default=True)
-@click.option("--family", default="auto", metavar="NAME", help="normal, bernoulli, student, probit, ordinal, or a pair such as normal,probit. The default chooses from the data.")
+@click.option(
+    "--family",
+    default="auto",
+    metavar="NAME",
+    help="normal, bernoulli, student, probit, ordinal, or a pair such as normal,probit. The default "
+    "chooses from the data.",
+)
 @click.option("--link", type=options.LINKS, default="tanh", show_default=True)
-@click.option("--mean", multiple=True, metavar="TERMS", help="Terms of the means; twice for one each. The default is the correlation's.")
-@click.option("--scale", multiple=True, metavar="TERMS", help="Terms of the log SDs; twice for one each. The default is a constant.")
+@click.option(
+    "--mean",
+    multiple=True,
+    metavar="TERMS",
+    help="Terms of the means; twice for one each. The default is the correlation's.",
+)
+@click.option(
+    "--scale",
+    multiple=True,
+    metavar="TERMS",
+    help="Terms of the log SDs; twice for one each. The default is a constant.",
+)
 @click.option("--margins", type=click.Choice(["joint", "plugin"]), default="joint", show_default=True)
 @click.option("--weights", metavar="COLUMN", help="A column of frequency counts.")
 @click.option("--missing", type=click.Choice(["drop", "raise"]), default="drop", show_default=True)
-@click.option("--event", multiple=True, metavar="VALUE", help="The value of a binary response that counts as 1; twice for one each.")
+@click.option(
+    "--event",
+    multiple=True,
+    metavar="VALUE",
+    help="The value of a binary response that counts as 1; twice for one each.",
+)
 @click.option("--order", multiple=True, metavar="COLUMN=A,B,C", help="The order of a column's categories. Repeatable.")
 @click.option("--cov", type=click.Choice(["hessian", "sandwich"]), default="hessian", show_default=True)
-@click.option("--test", type=click.Choice(["wald", "lr", "score"]), default="wald", show_default=True, help="The MLE's test of all slopes.")
+@click.option(
+    "--test",
+    type=click.Choice(["wald", "lr", "score"]),
+    default="wald",
+    show_default=True,
+    help="The MLE's test of all slopes.",
+)
 @click.option("--max-iter", type=int, default=200, show_default=True)
 @click.option("--n-boot", type=int, default=2000, show_default=True)
-@click.option("--kind", type=click.Choice(["pairs", "parametric"]), default="pairs", show_default=True, help="The kind of bootstrap.")
+@click.option(
+    "--kind",
+    type=click.Choice(["pairs", "parametric"]),
+    default="pairs",
+    show_default=True,
+    help="The kind of bootstrap.",
+)
 @click.option("--cluster", metavar="COLUMN", help="Bootstrap whole clusters.")
 @click.option("--interval", type=click.Choice(["percentile", "normal", "bca"]), default="percentile", show_default=True)
 @options.prior
@@ -95,7 +130,9 @@ def _check_options_apply(method: str) -> None:
 @options.level
 @options.running
 @options.output_format
-@click.option("--save", metavar="FILE.nc", help="Save the fit. With --method all, the MLE and the bootstrap go beside it.")
+@click.option(
+    "--save", metavar="FILE.nc", help="Save the fit. With --method all, the MLE and the bootstrap go beside it."
+)
 @report_option
 @options.reading
 def fit(file: str, formula: str, method: str, save: str | None, report: str | None, **given: Any) -> int:

@@ -30,16 +30,35 @@ reading = _together(
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1250."),
     click.option("--skip", type=int, metavar="N", help="Rows above the header."),
-    click.option("--na", multiple=True, metavar="TEXT", help="A missing-value marker, in place of NA, N/A and the like. Repeatable."),
+    click.option(
+        "--na",
+        multiple=True,
+        metavar="TEXT",
+        help="A missing-value marker, in place of NA, N/A and the like. Repeatable.",
+    ),
 )
-output_format = click.option("--format", "form", type=click.Choice(["text", "csv", "json"]), default="text", show_default=True)
-level = click.option("--level", type=click.FloatRange(0, 1, min_open=True, max_open=True), default=0.95, show_default=True, help="The intervals' probability.")
+output_format = click.option(
+    "--format", "form", type=click.Choice(["text", "csv", "json"]), default="text", show_default=True
+)
+level = click.option(
+    "--level",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=0.95,
+    show_default=True,
+    help="The intervals' probability.",
+)
 running = _together(
     click.option("--seed", type=click.IntRange(0), help="Makes the results repeatable."),
     click.option("--cores", type=click.IntRange(1), help="The default is all."),
     click.option("--quiet", "-q", is_flag=True, help="No progress bars."),
 )
-prior = click.option("--prior", "priors", multiple=True, metavar="KEY=DIST", help='As in "beta[age]=Normal(mu=0, sigma=0.1)", or "flat". Repeatable.')
+prior = click.option(
+    "--prior",
+    "priors",
+    multiple=True,
+    metavar="KEY=DIST",
+    help='As in "beta[age]=Normal(mu=0, sigma=0.1)", or "flat". Repeatable.',
+)
 
 
 def read(path: str, given: dict[str, Any]) -> Any:
@@ -82,9 +101,13 @@ def priors(texts: Sequence[str]) -> Any:
     for text in texts:
         match = re.fullmatch(r"\s*(.+?)\s*=\s*(\w+)\(((?:\s*\w+\s*=[^,=()]+,?)*)\)\s*", text)
         if match is None:
-            raise BayescorrError(f'--prior takes the form "beta[age]=Normal(mu=0, sigma=0.1)", or "flat" alone, not {text!r}.')
+            raise BayescorrError(
+                f'--prior takes the form "beta[age]=Normal(mu=0, sigma=0.1)", or "flat" alone, not {text!r}.'
+            )
         pairs = re.findall(r"(\w+)\s*=([^,]+)", match[3])
-        result[match[1]] = Prior(match[2], **{key: (numbers("--prior", value) or [float("nan")])[0] for key, value in pairs})
+        result[match[1]] = Prior(
+            match[2], **{key: (numbers("--prior", value) or [float("nan")])[0] for key, value in pairs}
+        )
     return result
 
 
@@ -94,7 +117,11 @@ def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -
 
     targets = [check_writable(path) for path in outputs if path is not None]
     for k, target in enumerate(targets):
-        sources = [os.fstat(0) if path == "-" else os.stat(path) for path in inputs if path and (path == "-" or os.path.exists(path))]
+        sources = [
+            os.fstat(0) if path == "-" else os.stat(path)
+            for path in inputs
+            if path and (path == "-" or os.path.exists(path))
+        ]
         if target.exists() and any(os.path.samestat(target.stat(), source) for source in sources):
             raise BayescorrError(f"{target.name!r} is an input file, and will not be overwritten. Choose another name.")
         if target in targets[:k]:

@@ -43,7 +43,9 @@ def _save_plot(study: Any, path: str) -> None:
 
 @click.command()
 @click.option("--n", "sizes", multiple=True, metavar="N,N,...", help="The sample sizes.")
-@click.option("--target", type=float, metavar="POWER", help="In place of --n: search for the sample size with this power.")
+@click.option(
+    "--target", type=float, metavar="POWER", help="In place of --n: search for the sample size with this power."
+)
 @click.option("--term", default="global", show_default=True, help="The test that --target is about.")
 @click.option("--beta", metavar="B0,B1,...", help="The true intercept, then a slope for each covariate.")
 @click.option("--pilot", metavar="FIT.nc", help="In place of --beta: take the whole model from a saved fit.")
@@ -54,7 +56,9 @@ def _save_plot(study: Any, path: str) -> None:
 @click.option("--scale", multiple=True, metavar="B0,B1,...", help="Coefficients of the log SDs; twice for one each.")
 @click.option("--cuts", multiple=True, metavar="C1,C2,...", help="Ordinal thresholds; twice for one each.")
 @click.option("--nu", type=float, help="The Student family's degrees of freedom.")
-@click.option("--test", type=click.Choice(["wald", "lr", "score", "bootstrap", "posterior"]), default="wald", show_default=True)
+@click.option(
+    "--test", type=click.Choice(["wald", "lr", "score", "bootstrap", "posterior"]), default="wald", show_default=True
+)
 @click.option("--margins", type=click.Choice(["joint", "plugin"]))
 @click.option("--alpha", type=float, default=0.05, show_default=True)
 @click.option("--n-sim", type=int, default=1000, show_default=True)
@@ -66,7 +70,9 @@ def _save_plot(study: Any, path: str) -> None:
 @click.option("--plot", metavar="FILE.png", help="Save the power curve, as PNG, SVG or PDF.")
 @options.running
 @options.output_format
-def power(sizes: tuple[str, ...], target: float | None, beta: str | None, pilot: str | None, plot: str | None, **given: Any) -> int:
+def power(
+    sizes: tuple[str, ...], target: float | None, beta: str | None, pilot: str | None, plot: str | None, **given: Any
+) -> int:
     """Estimate power by simulation, or find the sample size for a target.
 
     \b
@@ -76,7 +82,9 @@ def power(sizes: tuple[str, ...], target: float | None, beta: str | None, pilot:
       bayescorr power --n 400 --beta 0.25,1 --test bootstrap --checkpoint study.jsonl
     """
     if (beta is None) == (pilot is None) or (target is None) == (not sizes):
-        raise BayescorrError("Give one of --beta and --pilot, and one of --n and --target, as in --n 100,200 --beta 0.25,1.")
+        raise BayescorrError(
+            "Give one of --beta and --pilot, and one of --n and --target, as in --n 100,200 --beta 0.25,1."
+        )
     if target is not None and given["checkpoint"]:
         raise BayescorrError("--checkpoint needs a fixed grid of sample sizes. Use --n, or leave it out.")
     if plot is not None and not plot.lower().endswith((".png", ".svg", ".pdf")):
@@ -86,7 +94,9 @@ def power(sizes: tuple[str, ...], target: float | None, beta: str | None, pilot:
     from bayescorr._report import display
 
     truth = bc.load(pilot) if pilot else options.numbers("--beta", beta or "")
-    chosen = {name: given[name] for name in ("link", "nu", "test", "margins", "alpha", "n_sim", "n_boot", "draws", "seed")}
+    chosen = {
+        name: given[name] for name in ("link", "nu", "test", "margins", "alpha", "n_sim", "n_boot", "draws", "seed")
+    }
     for name in ("mean", "scale", "cuts"):
         chosen[name] = options.one_or_two(f"--{name}", [options.numbers(f"--{name}", text) for text in given[name]])
     chosen |= {"family": options.family(given["family"]), "priors": options.priors(given["priors"])}
@@ -101,7 +111,9 @@ def power(sizes: tuple[str, ...], target: float | None, beta: str | None, pilot:
             study = found.study
     if given["form"] == "json":
         facts = {name: getattr(study, name) for name in ("test", "alpha", "n_sim", "seed", "warnings")}
-        terminal.print_json(facts | ({} if target is None else {"n": found.n}) | {"table": study.table.to_dict("records")})
+        terminal.print_json(
+            facts | ({} if target is None else {"n": found.n}) | {"table": study.table.to_dict("records")}
+        )
     elif given["form"] == "csv":
         terminal.print_csv(study.table)
     else:

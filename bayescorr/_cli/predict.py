@@ -17,7 +17,9 @@ _MOST_PROFILES = 1_000_000
 @click.command()
 @click.argument("saved", metavar="FIT")
 @click.argument("file", required=False)
-@click.option("--at", multiple=True, metavar="COLUMN=A,B", help="Values of a covariate. Repeat it to get every combination.")
+@click.option(
+    "--at", multiple=True, metavar="COLUMN=A,B", help="Values of a covariate. Repeat it to get every combination."
+)
 @options.level
 @options.output_format
 @options.reading
@@ -56,5 +58,8 @@ def predict(saved: str, file: str | None, at: tuple[str, ...], level: float, for
     elif form == "csv":
         terminal.print_csv(table)
     else:
-        click.echo(f"rho is the {table.attrs['rho']}, with {100 * level:g}% intervals\n{display.table_text(table, index=False)}")
+        click.echo(
+            f"rho is the {table.attrs['rho']}, with {100 * level:g}% "
+            f"intervals\n{display.table_text(table, index=False)}"
+        )
     return 0 if fit.reliable else terminal.UNTRUSTWORTHY

@@ -22,7 +22,19 @@ def _global_test(fit: Any, method: str) -> Any:
 def _record(fit: Any, level: float, test: Any) -> dict[str, Any]:
     model, columns = fit.model, fit.summary(level).rename(columns={"estimate": "beta"}).to_dict()
     record = columns | {"level": level, "reliable": fit.reliable, "warnings": fit.warnings}
-    scalars = ("status", "n_iter", "loglik", "aic", "cov_type", "kind", "interval", "n_boot", "n_failed", "n_boundary", "seed")
+    scalars = (
+        "status",
+        "n_iter",
+        "loglik",
+        "aic",
+        "cov_type",
+        "kind",
+        "interval",
+        "n_boot",
+        "n_failed",
+        "n_boundary",
+        "seed",
+    )
     record |= {name: getattr(fit, name) for name in scalars if hasattr(fit, name)}
     if test is not None:
         record["test"] = asdict(test)
@@ -33,7 +45,9 @@ def _record(fit: Any, level: float, test: Any) -> dict[str, Any]:
             record["group_sd"] = fit.group_summary(level).reset_index().to_dict("records")
     if hasattr(fit, "marginal_summary"):
         record["marginal"] = fit.marginal_summary(level).reset_index().to_dict("records")
-    described = {name: getattr(model, name) for name in ("formula", "family", "link", "margins", "events", "n_obs", "n_dropped")}
+    described = {
+        name: getattr(model, name) for name in ("formula", "family", "link", "margins", "events", "n_obs", "n_dropped")
+    }
     return record | described | {"rho": fit._problem.family.meaning}
 
 
@@ -51,6 +65,8 @@ def print_fits(fits: dict[str, Any], form: str, level: float, test_method: str) 
     shown = shown.swaplevel().reindex(pd.MultiIndex.from_product([first.model.terms, fits]))
     click.echo(display.text("Correlation regression", display.describe(first._spec), shown))
     for name, fit in fits.items():
-        facts = fit._facts(level) | ({} if fit.reliable else {"Caution": "this fit cannot be trusted; see the warnings"})
+        facts = fit._facts(level) | (
+            {} if fit.reliable else {"Caution": "this fit cannot be trusted; see the warnings"}
+        )
         facts |= {"All slopes": printable(str(tests[name]))} if tests[name] else {}
         click.echo("\n" + display.text(fit._title, facts, None))

@@ -15,7 +15,7 @@ BAD_INPUT, UNTRUSTWORTHY = 2, 3
 
 _FLAGS = (
     "family|link|mean|scale|margins|weights|missing|event|cov|kind|cluster|sheet|sep|decimal|encoding|skip|na|test|"
-    "sd|nu|cuts|max_iter|n_boot|n_sim|draws"
+    "nu|cuts|max_iter|n_boot|n_sim|draws|covariates"
 )
 _CALLS = {
     r"fit_mle\(\)\.bootstrap\(cluster=(.*?)\)": r"--method bootstrap --cluster \1",
@@ -32,7 +32,9 @@ def in_flags(text: str) -> str:
     """The library's advice in the command's terms: scale="age" becomes --scale "age"."""
     for pattern, replacement in _CALLS.items():
         text = re.sub(pattern, replacement, text)
-    return re.sub(rf"(?<![\w'\"`])({_FLAGS})=(?=(['\"\d])?)", lambda m: f"--{m[1].replace('_', '-')}{' ' * bool(m[2])}", text)
+    return re.sub(
+        rf"(?<![\w'\"`])({_FLAGS})=(?=(['\"\d])?)", lambda m: f"--{m[1].replace('_', '-')}{' ' * bool(m[2])}", text
+    )
 
 
 def tell(label: str, text: str) -> None:
@@ -74,4 +76,6 @@ def _inert(cell: Any) -> Any:
 
 
 def print_csv(table: Any) -> None:
-    click.echo(table.astype(object).map(_inert).rename(columns=_inert).to_csv(index=False, lineterminator="\n"), nl=False)
+    click.echo(
+        table.astype(object).map(_inert).rename(columns=_inert).to_csv(index=False, lineterminator="\n"), nl=False
+    )

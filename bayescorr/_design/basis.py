@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Basis:
 
 def _triangle(x: Array, root: Array) -> Array:
     """R of the weighted QR decomposition, a slab of rows at a time to save memory."""
-    r = np.empty((0, x.shape[1]))
+    r: Any = np.empty((0, x.shape[1]))
     for start in range(0, len(x), 8192):
         rows = slice(start, start + 8192)
         r = np.linalg.qr(np.concatenate([r, x[rows] * root[rows, None]]), mode="r")
@@ -38,7 +39,7 @@ def _triangle(x: Array, root: Array) -> Array:
 
 
 def _refuse_collinear(r: Array, j: int, names: Sequence[str], what: str) -> BayescorrError:
-    partners = np.flatnonzero(np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) > 1e-6)
+    partners = np.flatnonzero(np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) > 1e-6).tolist()
     return BayescorrError(
         f"The terms of {what} are collinear: {names[j]!r} is a linear combination of "
         f"{listing(names[k] for k in partners)}. Remove one of them, or merge rare levels."
@@ -56,8 +57,9 @@ def orthonormalise(x: Array, weights: Array, names: Sequence[str], what: str) ->
     spread = np.maximum(centred.max(axis=0), -centred.min(axis=0))
     if (flat := spread <= 1e-13 * np.abs(means)).any():
         raise BayescorrError(
-            f"The term {names[first + int(np.argmax(flat))]!r} of {what} is constant in the rows used, so it is "
-            "collinear with the Intercept. Remove it; in an interaction, look for an empty combination of levels."
+            f"The term {names[first + int(np.argmax(flat))]!r} of {what} is constant in the rows used, so "
+            "it is collinear with the Intercept. Remove it; in an interaction, look for an empty "
+            "combination of levels."
         )
     centred /= spread
     r = _triangle(centred, np.sqrt(share))

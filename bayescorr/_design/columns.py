@@ -91,20 +91,22 @@ def _from_text(column: pd.Series, declared: bool, notes: list[Note]) -> pd.Serie
             return pd.Series(by_row(numbers, np.nan), name=name)
         if most(~stray) or (present & ~stray).sum() > max(10, stray.sum()):
             raise BayescorrError(
-                f"Column {name!r} is mostly numbers, but has the text {first_row(column, by_row(stray, False))}. "
-                f"Replace it with a number or leave it empty. {as_levels}"
+                f"Column {name!r} is mostly numbers, but has the text "
+                f"{first_row(column, by_row(stray, False))}. Replace it with a number or leave it empty. "
+                f"{as_levels}"
             )
         if most(text.str.fullmatch(ISO_DATE)):
             return _dates(pd.Series(by_row(text, None), name=name, dtype=object))
         if most(text.str.fullmatch(_OTHER_DATE, flags=re.I)):
             raise BayescorrError(
-                f"Column {name!r} holds dates such as {text[stray].iloc[0]!r}, whose order of day and month is "
-                f"not certain. Write them like 2024-01-31 and use years({quote(str(name))}). {as_levels}"
+                f"Column {name!r} holds dates such as {text[stray].iloc[0]!r}, whose order of day and month "
+                f"is not certain. Write them like 2024-01-31 and use years({quote(str(name))}). {as_levels}"
             )
         if most(text.str.fullmatch(_DRESSED_NUMBER if present.sum() > 10 else r"-?\d+(?:[.,]\d+)+")):
             raise BayescorrError(
-                f"Column {name!r} holds numbers written as text, such as {first_row(column, by_row(stray, False))}. "
-                f"Remove units, signs and separators, so that each is a plain number. {as_levels}"
+                f"Column {name!r} holds numbers written as text, such as "
+                f"{first_row(column, by_row(stray, False))}. Remove units, signs and separators, so that "
+                f"each is a plain number. {as_levels}"
             )
     spelled = pd.Series(pd.Categorical(by_row([str(value) for value in uniques], None)), name=name)
     return _merge_levels(spelled, notes, keep_order=False)
@@ -119,6 +121,9 @@ def interpret(column: pd.Series, declared: bool, notes: list[Note]) -> pd.Series
     if is_factor(column):
         if isinstance(column.cat.categories, pd.IntervalIndex | pd.DatetimeIndex | pd.PeriodIndex):
             column = column.cat.rename_categories([str(level) for level in column.cat.categories])
+        numbers = pd.to_numeric(pd.Series(column.cat.categories, dtype=object), errors="coerce").notna()
+        if not (declared or column.cat.ordered) and 20 < numbers.sum() < len(numbers) < 1.2 * numbers.sum():
+            return _from_text(column.astype(object), declared, notes)  # measurements, with a stray entry
         return _merge_levels(column, notes, keep_order=True)
     if types.is_datetime64_any_dtype(column):
         return _dates(column)
@@ -155,8 +160,8 @@ def check_covariate(column: pd.Series, declared: bool, has_unit: bool) -> None:
         count = column.nunique()
         if count > _limits.LEVELS:
             raise BayescorrError(
-                f"The factor {column.name!r} has {count:,} levels, past the limit of {_limits.LEVELS}. If it is an "
-                f"ID, leave it out, or use it as (1 | {name}) or as the bootstrap's cluster."
+                f"The factor {column.name!r} has {count:,} levels, past the limit of {_limits.LEVELS}. If "
+                f"it is an ID, leave it out, or use it as (1 | {name}) or as the bootstrap's cluster."
             )
         if count == 1:
             raise BayescorrError(

@@ -12,6 +12,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayescorr import _limits
@@ -27,7 +28,7 @@ def _days(dates: Any) -> Any:
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "days": _days,
     "years": lambda dates: 1970 + _days(dates) / 365.2425,
-    "sqrt": lambda x: x**0.5,
+    "sqrt": np.sqrt,
     "abs": abs,
 }
 _SPLINES = {"bs", "cr", "cs", "cc", "poly"}

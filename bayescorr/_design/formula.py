@@ -139,9 +139,7 @@ def split_formula(formula: str) -> tuple[list[Terms], str]:
     """The two responses, each a single term, and the text of the right-hand side."""
     sides = _split(_check_text(formula, "The formula"), "~")
     if len(sides) != 2:
-        raise BayescorrError(
-            f"The formula {formula!r} needs one '~' outside brackets and quotes, as in {_EXAMPLE}."
-        )
+        raise BayescorrError(f"The formula {formula!r} needs one '~' outside brackets and quotes, as in {_EXAMPLE}.")
     bound = re.fullmatch(r"cbind\s*\((.*)\)", sides[0], flags=re.S)
     pieces = [piece for piece in (_split(bound[1], ",") if bound else _split(sides[0], "+")) if piece]
     if len(pieces) != 2:

@@ -36,7 +36,8 @@ def _materialise(spec: Any, frame: pd.DataFrame) -> tuple[Any, Array]:
         j = int(np.argmin(np.isfinite(x).all(axis=0)))
         raise BayescorrError(
             f"The term {matrix.model_spec.column_names[j]!r} is not finite: it gives "
-            f"{first_row(pd.Series(x[:, j], frame.index), ~np.isfinite(x[:, j]))}. Change the transform or the value."
+            f"{first_row(pd.Series(x[:, j], frame.index), ~np.isfinite(x[:, j]))}. Change the transform or "
+            "the value."
         )
     return matrix.model_spec, x
 
@@ -61,8 +62,8 @@ def _check_size(terms: Terms, frame: pd.DataFrame, what: str) -> None:
     columns = sum(sizes.values())
     if columns > _limits.TERMS or columns * len(frame) > _limits.DESIGN_CELLS:
         raise BayescorrError(
-            f"The design of {what} would have about {columns:,.0f} columns and {len(frame):,} rows, past the limit of "
-            f"{_limits.TERMS} columns or {_limits.DESIGN_CELLS:,} cells. The widest term is "
+            f"The design of {what} would have about {columns:,.0f} columns and {len(frame):,} rows, past "
+            f"the limit of {_limits.TERMS} columns or {_limits.DESIGN_CELLS:,} cells. The widest term is "
             f"{max(sizes, key=sizes.__getitem__)!r}: merge levels, or use fewer terms."
         )
 

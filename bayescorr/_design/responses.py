@@ -51,9 +51,9 @@ def guess_kind(column: pd.Series) -> Kind:
 
 def _unordered(column: pd.Series) -> BayescorrError:
     return BayescorrError(
-        f"The response {column.name!r} is text with unordered categories: {listing(_levels(column), 6)}. A response "
-        "must be numeric, two-valued or ordered. If these have an order, code them as numbers with "
-        "family='ordinal', or use pd.Categorical(values, categories=[...], ordered=True)."
+        f"The response {column.name!r} is text with unordered categories: {listing(_levels(column), 6)}. A "
+        "response must be numeric, two-valued or ordered. If these have an order, code them as numbers "
+        "with family='ordinal', or use pd.Categorical(values, categories=[...], ordered=True)."
     )
 
 
@@ -62,8 +62,9 @@ def _binary_levels(column: pd.Series, event: Any) -> list[Any]:
     if len(levels) != 2:
         rare = column.value_counts().loc[lambda counts: counts > 0].index[-1]
         raise BayescorrError(
-            f"A binary response needs exactly two values, but {column.name!r} has {len(levels)}: {listing(levels, 6)}. "
-            f"The rarest is {first_row(column, column == rare)}. Recode it, or choose another family."
+            f"A binary response needs exactly two values, but {column.name!r} has {len(levels)}: "
+            f"{listing(levels, 6)}. The rarest is {first_row(column, column == rare)}. Recode it, or choose "
+            "another family."
         )
     if event is None:
         if not (is_factor(column) and column.cat.ordered) and fold(levels[0]) in ("yes", "y"):
@@ -92,8 +93,8 @@ def _ordinal_levels(column: pd.Series, notes: list[Note]) -> list[Any]:
         possible = levels
     if empty := [level for level in possible if level not in levels]:
         text = (
-            f"No row used has category {listing(empty)} of {column.name!r}. An empty category has no threshold "
-            "of its own and is left out; the correlation is not affected."
+            f"No row used has category {listing(empty)} of {column.name!r}. An empty category has no "
+            "threshold of its own and is left out; the correlation is not affected."
         )
         notes.append(Note(DataWarning, text))
     return levels
@@ -120,6 +121,7 @@ def check_distinct(y: Array, responses: tuple[Response, ...]) -> None:
     z /= np.abs(z).max(axis=0)
     if (z[:, 0] @ z[:, 1]) ** 2 > (1 - 1e-13) * (z[:, 0] @ z[:, 0]) * (z[:, 1] @ z[:, 1]):
         raise BayescorrError(
-            f"The responses {responses[0].name!r} and {responses[1].name!r} are duplicates: one is a copy or a "
-            "linear function of the other, so their correlation is exactly 1 or -1. Choose two different responses."
+            f"The responses {responses[0].name!r} and {responses[1].name!r} are duplicates: one is a copy "
+            "or a linear function of the other, so their correlation is exactly 1 or -1. Choose two "
+            "different responses."
         )

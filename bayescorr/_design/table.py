@@ -71,7 +71,9 @@ def require(frame: pd.DataFrame, names: Iterable[str], where: str = "the data") 
         if name not in labels:
             whole = [label for label in labels if name in label and not label.isidentifier()]
             hint = f" In a formula, back-quote the whole name: `{whole[0]}`." if whole else suggestion(name, labels)
-            raise BayescorrError(f"There is no column {name!r} in {where}.{hint} The columns are {listing(labels, 20)}.")
+            raise BayescorrError(
+                f"There is no column {name!r} in {where}.{hint} The columns are {listing(labels, 20)}."
+            )
         if labels.count(name) > 1:
             raise BayescorrError(
                 f"{labels.count(name)} columns of {where} are named {name!r}. Rename or remove all but one."

@@ -196,6 +196,8 @@ def maximise(
 
 
 @entry
-def climb(stage: Stage, penalty: Penalty, data: Array, n: int, theta: Array, max_iter: int, tol: float, work: Work) -> int:
+def climb(
+    stage: Stage, penalty: Penalty, data: Array, n: int, theta: Array, max_iter: int, tol: float, work: Work
+) -> int:
     """Plain Newton on one stage, from Python. Returns the status."""
     return newton(stage, penalty, data, n, theta, 0.0, 0.0, max_iter, tol, work)[0]

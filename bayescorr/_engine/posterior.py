@@ -46,7 +46,9 @@ class Geometry(NamedTuple):
 
 
 @entry
-def farthest(stage: Stage, gauge: int, data: Array, theta: Array, middle: float, lean: float, scratch: Array, grad: Array) -> float:
+def farthest(
+    stage: Stage, gauge: int, data: Array, theta: Array, middle: float, lean: float, scratch: Array, grad: Array
+) -> float:
     """The largest gauge over the rows, and its gradient."""
     best = -np.inf
     for start in range(0, data.shape[1], block.SIZE):

@@ -91,9 +91,7 @@ def two_categorical(b: Pointer, m: int, order: int, low: float, gain: float, mu:
         _finish(b, i, order, value, slope, bend)
 
 
-def normal_and_categorical(
-    b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float
-) -> None:
+def normal_and_categorical(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
     """Slots: eta, the normal response's mean and log SD, the other's two limits.
 
     Given the normal residual e, the other error is normal with mean rho e and variance 1 - rho**2.

@@ -30,7 +30,10 @@ def _sheet_name(book: Any, sheet: str | int | None) -> str:
         if len(tables) > 1:
             raise BayescorrError(f"It has several sheets with data: {listing(tables)}. Choose one with sheet=.")
         if len(filled) > 1:
-            warn(DataWarning, f"The sheet {tables[0]!r} was read, as the only one with a table. Choose another with sheet=.")
+            warn(
+                DataWarning,
+                f"The sheet {tables[0]!r} was read, as the only one with a table. Choose another with sheet=.",
+            )
         return str(tables[0])
     if sheet in names:
         return str(sheet)
@@ -54,7 +57,10 @@ def read_parquet(raw: bytes) -> pd.DataFrame:
 
     file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))
     if file.metadata.num_rows * file.metadata.num_columns * 8 > _limits.FILE_BYTES:
-        raise BayescorrError(f"It would take more than the limit of {_limits.FILE_BYTES // 2**30} GB. Save only the columns that you need.")
+        raise BayescorrError(
+            f"It would take more than the limit of {_limits.FILE_BYTES // 2**30} GB. Save only the columns "
+            "that you need."
+        )
     frame = file.read().to_pandas()
     return frame.reset_index(drop=not any(frame.index.names))
 
@@ -63,12 +69,18 @@ def _labelled(column: pd.Series, labels: dict[Any, str], ordered: bool) -> pd.Se
     """A column of codes as a factor in the codes' order, if every code has a label of its own."""
     seen = set(column.dropna())
     if seen <= set(labels) and len(set(labels.values())) == len(labels):
-        return pd.Series(pd.Categorical(column.map(labels), [labels[code] for code in sorted(labels, key=lambda c: (isinstance(c, str), c))], ordered))
+        return pd.Series(
+            pd.Categorical(
+                column.map(labels),
+                [labels[code] for code in sorted(labels, key=lambda c: (isinstance(c, str), c))],
+                ordered,
+            )
+        )
     if special := [f"{code!r} ({labels[code]})" for code in labels if code in seen]:
         warn(
             DataWarning,
-            f"Only some values of {column.name!r} have labels, so it was kept as it is coded. If {', '.join(special[:5])} "
-            "means missing, declare it so in the file.",
+            f"Only some values of {column.name!r} have labels, so it was kept as it is coded. If "
+            f"{', '.join(special[:5])} means missing, declare it so in the file.",
         )
     return column
 

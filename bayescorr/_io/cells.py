@@ -19,7 +19,8 @@ _EXPONENT = r"(?:[eE][+-]?\d+)?"
 
 def _pattern(decimal: str) -> str:
     group = "," if decimal == "." else r"\."
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}|[1-9]\d{{0,2}}(?:[{_GAPS}]\d{{3}})+"
+    lakhs = rf"[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:(?:{group}\d{{3}})+|(?:[{_GAPS}]\d{{3}})+)|{lakhs}"
     return rf"^[+\x{{2212}}-]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+){_EXPONENT}$"
 
 
@@ -57,11 +58,15 @@ def _settle_mark(column: _Column, elsewhere: set[str], sep: str | None) -> str:
     if "." in example and sep != ";" and not elsewhere:
         return "."
     if "," in example and sep == "," and not elsewhere:
-        warn(DataWarning, f"In {column.name!r}, the comma in {example} was read as a thousands separator. If it is a decimal mark, use decimal=','.")
+        warn(
+            DataWarning,
+            f"In {column.name!r}, the comma in {example} was read as a thousands separator. If it is a "
+            "decimal mark, use decimal=','.",
+        )
         return "."
     raise BayescorrError(
-        f"In column {column.name!r}, {example} could have a decimal mark or a thousands separator. Say which with "
-        "decimal='.' or decimal=','."
+        f"In column {column.name!r}, {example} could have a decimal mark or a thousands separator. Say "
+        "which with decimal='.' or decimal=','."
     )
 
 
@@ -100,7 +105,9 @@ def to_frame(grid: Grid, sep: str | None, decimal: str | None, na: Collection[st
             values.append(numbers.astype("int64") if whole else numbers)
         elif decimal and _count(pc.or_(*column.fits.values())) > _count(fits):
             stray = column.text.filter(pc.and_not(pc.or_(*column.fits.values()), fits))[0].as_py()
-            raise BayescorrError(f"In column {column.name!r}, {stray} is not a number with decimal={decimal!r}. Check that option.")
+            raise BayescorrError(
+                f"In column {column.name!r}, {stray} is not a number with decimal={decimal!r}. Check that option."
+            )
         else:  # left as text, so that a model that uses the column can name the stray value
             values.append(pc.if_else(fits, _parse(column.text, mark), column.text).to_pandas())
     return pd.concat(values, axis=1).set_axis(grid.names, axis=1)

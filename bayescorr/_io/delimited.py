@@ -77,7 +77,13 @@ def _separator(head: bytes, skip: int) -> str:
     scores = {sep: regularity(sep) for sep in "\t;|,"}
     best = max(scores, key=scores.__getitem__)
     spaces = regularity(" ")
-    return " " if scores[best] < 0.5 * spaces and spaces > 0.8 * min(head.count(b"\n"), grid.SAMPLE) else best if scores[best] else ","
+    return (
+        " "
+        if scores[best] < 0.5 * spaces and spaces > 0.8 * min(head.count(b"\n"), grid.SAMPLE)
+        else best
+        if scores[best]
+        else ","
+    )
 
 
 def _fast(data: bytes, sep: str, lines: int, width: int) -> list[pa.Array] | None:
@@ -106,12 +112,16 @@ def _careful(data: bytes, sep: str, header: int, width: int) -> list[pa.Array]:
     slabs, rows = [], []
     for k, row in enumerate(reader):
         if k > header:
-            if reader.line_num > line and any(text.count(sep) >= max(width - 1, 1) for cell in row for text in cell.splitlines()[1:]):
-                raise BayescorrError(f"A quotation mark on line {line} is not closed, and swallows the rows after it. Remove it.")
+            if reader.line_num > line and any(
+                text.count(sep) >= max(width - 1, 1) for cell in row for text in cell.splitlines()[1:]
+            ):
+                raise BayescorrError(
+                    f"A quotation mark on line {line} is not closed, and swallows the rows after it. Remove it."
+                )
             if any(map(grid.clean, row[width:])):
                 raise BayescorrError(
-                    f"Line {line} has {len(row)} fields, but the table has {width}. Quote any value that contains "
-                    f"{sep!r}, or name the separator with sep=."
+                    f"Line {line} has {len(row)} fields, but the table has {width}. Quote any value that "
+                    f"contains {sep!r}, or name the separator with sep=."
                 )
             if len(row) < width and sum(map(bool, map(grid.clean, row))) > 1:
                 short.append(line)
@@ -123,8 +133,8 @@ def _careful(data: bytes, sep: str, header: int, width: int) -> list[pa.Array]:
     if short:
         warn(
             DataWarning,
-            f"{len(short):,} rows, the first on line {short[0]}, have fewer than {width} fields. Their last columns "
-            "were read as missing; check that the file is not cut off.",
+            f"{len(short):,} rows, the first on line {short[0]}, have fewer than {width} fields. Their last "
+            "columns were read as missing; check that the file is not cut off.",
         )
     return [pa.concat_arrays(list(pieces)) for pieces in zip(*slabs, grid.from_rows(rows, width))]
 
@@ -133,7 +143,9 @@ def read_grid(raw: bytes, sep: str | None, encoding: str | None, skip: int | Non
     """The table in a text file, and its separator."""
     data = _as_utf8(raw, encoding).rstrip(b"\0\x1a")
     if b"\0" in data[:100_000]:
-        raise BayescorrError("It is not a table in a format that bayescorr reads: CSV, Excel, Parquet, Stata, SPSS or SAS.")
+        raise BayescorrError(
+            "It is not a table in a format that bayescorr reads: CSV, Excel, Parquet, Stata, SPSS or SAS."
+        )
     sep = {"tab": "\t", r"\t": "\t", "space": " "}.get(sep or "", sep)
     if hint := re.match(rb'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', data):  # Excel's own hint; its line stays, empty
         sep, data = sep or hint[1].decode(), data[hint.end() :]
@@ -152,5 +164,7 @@ def read_grid(raw: bytes, sep: str | None, encoding: str | None, skip: int | Non
             width = len(rows[header]) + (width == len(rows[header]) + 1 and len(set(firsts)) == len(firsts))
         columns = _fast(data, sep, sample[header][1], width) or _careful(data, sep, header, width)
     except csv.Error as error:
-        raise BayescorrError(f"It is not a readable table ({error}). Look for a quotation mark that is not closed.") from None
+        raise BayescorrError(
+            f"It is not a readable table ({error}). Look for a quotation mark that is not closed."
+        ) from None
     return grid.tidy(rows[header], columns), sep

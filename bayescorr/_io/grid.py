@@ -36,7 +36,9 @@ def usual_width(rows: Sequence[Sequence[str]]) -> tuple[int, int]:
 
 def find_header(rows: Sequence[Sequence[str]], skip: int | None) -> int:
     """The header's position: the first full row, or the first mostly full one that has numbers below it."""
-    filled = {k: cells for k, row in enumerate(rows) if (cells := [c for c in map(clean, row) if c]) and k >= (skip or 0)}
+    filled = {
+        k: cells for k, row in enumerate(rows) if (cells := [c for c in map(clean, row) if c]) and k >= (skip or 0)
+    }
     if not filled:
         raise BayescorrError("It has no rows" + (f" after the first {skip}. Lower skip=." if skip else "."))
     order = list(filled)
@@ -46,13 +48,17 @@ def find_header(rows: Sequence[Sequence[str]], skip: int | None) -> int:
     for k, below in zip(order, [*order[1:], order[-1]]):
         count = len(filled[k])
         mostly = count >= max(2, 0.6 * width) and any(map(_NUMBER.fullmatch, filled[below]))
-        if (count >= width or mostly or (count == 1 and width == 2 and k == order[0] and not clean(rows[k][0]))) and not (
-            filled[k][0].startswith("#") and len(filled[below]) >= count and not any(map(_NUMBER.fullmatch, filled[below]))
+        if (
+            count >= width or mostly or (count == 1 and width == 2 and k == order[0] and not clean(rows[k][0]))
+        ) and not (
+            filled[k][0].startswith("#")
+            and len(filled[below]) >= count
+            and not any(map(_NUMBER.fullmatch, filled[below]))
         ):
             if all(map(_NUMBER.fullmatch, filled[k])):
                 raise BayescorrError(
-                    f"Row {k + 1} is all numbers, so there seems to be no header. Add a row of column names, or if "
-                    f"these are the names, say so with skip={k}."
+                    f"Row {k + 1} is all numbers, so there seems to be no header. Add a row of column "
+                    f"names, or if these are the names, say so with skip={k}."
                 )
             return k
     return order[0]
@@ -83,7 +89,11 @@ def tidy(header: Sequence[str], columns: list[pa.Array]) -> Grid:
     used = [j for j, name in enumerate(names) if name or filled[j].any()]
     if len(header) == len(columns) - 1 and filled[-1].any():  # R's write.table gives its row names no heading
         names, used = ["", *names[:-1]], list(range(len(columns)))
-    if used and not names[used[0]] and pc.count_distinct(columns[used[0]].filter(filled[used[0]])).as_py() == filled[used[0]].sum():
+    if (
+        used
+        and not names[used[0]]
+        and pc.count_distinct(columns[used[0]].filter(filled[used[0]])).as_py() == filled[used[0]].sum()
+    ):
         used = used[1:]
     if not used:
         raise BayescorrError("It has no named columns. Add a header row, or point to it with skip=.")

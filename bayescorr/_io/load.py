@@ -43,9 +43,14 @@ def _model(stored: dict[str, Any], data: xr.Dataset, fit: xr.Dataset) -> Model:
         if column["type"] == "factor":
             columns[column["name"]] = pd.Categorical.from_codes(values, column["levels"], column["ordered"])
         else:
-            columns[column["name"]] = values.astype({t: t for t in ("float64", "int64", "bool", "datetime64[us]")}[column["type"]])
+            columns[column["name"]] = values.astype(
+                {t: t for t in ("float64", "int64", "bool", "datetime64[us]")}[column["type"]]
+            )
     options = Options(**stored["options"])
-    spec = make_spec(options._replace(family=stored["family"], event=stored["events"]), pd.DataFrame(columns, data["label"].to_numpy()))
+    spec = make_spec(
+        options._replace(family=stored["family"], event=stored["events"]),
+        pd.DataFrame(columns, data["label"].to_numpy()),
+    )
     spec = replace(spec, options=options, n_dropped=int(stored["n_dropped"]), notes=_notes(stored["warnings"]))
     matrix, shift = spec.problem.affine
     if (
@@ -73,11 +78,15 @@ def _point(model: Model, method: str, facts: dict[str, Any], fit: xr.Dataset) ->
     size = model._spec.problem.n_fixed
     shared = model, _array(fit["theta"], size), _array(fit["cov"], size, size), _notes(facts["warnings"])
     ending = ENDINGS.index(facts["ending"]), int(facts["n_iter"])
-    return MAPFit(*shared, *ending) if method == "map" else MLEFit(*shared, *ending, float(fit["loglik"]), facts["cov_type"])
+    return (
+        MAPFit(*shared, *ending)
+        if method == "map"
+        else MLEFit(*shared, *ending, float(fit["loglik"]), facts["cov_type"])
+    )
 
 
 def _bootstrap(model: Model, facts: dict[str, Any], fit: xr.Dataset) -> BootstrapFit:
-    mle, codes = _point(model, "mle", facts["mle"], fit), np.array([ENDINGS.index(word) for word in facts["endings"]])
+    mle, codes = (_point(model, "mle", facts["mle"], fit), np.array([ENDINGS.index(word) for word in facts["endings"]]))
     replicates = Replicates(_array(fit["replicates"], len(model.terms)), codes[fit["endings"].to_numpy()])
     clusters = fit["cluster"].to_numpy() if "cluster" in fit else None
     how = facts["kind"], facts["interval"], int(facts["seed"])
@@ -87,14 +96,17 @@ def _bootstrap(model: Model, facts: dict[str, Any], fit: xr.Dataset) -> Bootstra
 def _posterior(model: Model, facts: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     from bayescorr._bayes.nuts import Chains
     from bayescorr._results.checks import Diagnostics
-    from bayescorr._results.posterior import from_chains
+    from bayescorr._results.sampling import from_chains
 
     problem, fit = model._spec.problem, groups["bayescorr_fit"]
-    sampled, held = _array(groups["posterior"]["theta"], problem.n_sampled), _array(fit["held"], len(problem.start) - problem.n_sampled)
+    sampled, held = (
+        _array(groups["posterior"]["theta"], problem.n_sampled),
+        _array(fit["held"], len(problem.start) - problem.n_sampled),
+    )
     thetas = np.concatenate([sampled, np.broadcast_to(held, (*sampled.shape[:2], len(held)))], axis=2)
     statistics = {str(name): values.to_numpy() for name, values in groups["sample_stats"].items()}
     columns = {name: fit[name].to_numpy() for name in ("r_hat", "ess_bulk", "ess_tail")}
-    table, diverging = pd.DataFrame(columns, pd.Index(facts["quantities"], name="parameter")), statistics["diverging"]
+    table, diverging = (pd.DataFrame(columns, pd.Index(facts["quantities"], name="parameter")), statistics["diverging"])
     diagnostics = Diagnostics(table, int(diverging.sum()), diverging.size, float(fit["bfmi"]))
     how = facts["sampler"], int(facts["seed"]), "log_likelihood" in groups
     return from_chains(model, Chains(thetas, statistics), diagnostics, _notes(facts["warnings"]), *how)
@@ -107,12 +119,18 @@ def _read(path: Path) -> Fit:
         raise BayescorrError("It is a netCDF or HDF5 file, but not a saved bayescorr fit.")
     if attrs["format_version"] > VERSION:
         raise BayescorrError(
-            f"It has format version {attrs['format_version']}, from a newer bayescorr ({attrs.get('bayescorr')}); "
-            f"this one reads up to version {VERSION}. Upgrade bayescorr."
+            f"It has format version {attrs['format_version']}, from a newer bayescorr "
+            f"({attrs.get('bayescorr')}); this one reads up to version {VERSION}. Upgrade bayescorr."
         )
     description = json.loads(attrs["description"])
-    groups = {name: xr.Dataset() if name == "log_likelihood" else xr.load_dataset(path, group=name, engine="h5netcdf") for name in names}
-    model, method = _model(description["model"], groups["bayescorr_data"], groups["bayescorr_fit"]), description["method"]
+    groups = {
+        name: xr.Dataset() if name == "log_likelihood" else xr.load_dataset(path, group=name, engine="h5netcdf")
+        for name in names
+    }
+    model, method = (
+        _model(description["model"], groups["bayescorr_data"], groups["bayescorr_fit"]),
+        description["method"],
+    )
     if method == "posterior":
         return _posterior(model, description["fit"], groups)
     if method == "bootstrap":
@@ -142,5 +160,6 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise BayescorrError(f"Cannot load {name!r}. {error}") from None
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:
         raise BayescorrError(
-            f"Cannot load {name!r}: it is truncated or damaged ({type(error).__name__}: {error}). Copy or save it again."
+            f"Cannot load {name!r}: it is truncated or damaged ({type(error).__name__}: {error}). Copy or "
+            "save it again."
         ) from None

@@ -47,7 +47,9 @@ def _model(model: Model) -> tuple[dict[str, Any], xr.Dataset]:
     index = spec.source.index[spec.frame.index]
     numbered = pd.api.types.is_integer_dtype(index)
     arrays["label"] = index.to_numpy(np.int64) if numbered else np.array([str(label) for label in index], object)
-    priors = {key: [prior.name, prior.parameters] for key, prior in given.items()} if isinstance(given, Mapping) else given
+    priors = (
+        {key: [prior.name, prior.parameters] for key, prior in given.items()} if isinstance(given, Mapping) else given
+    )
     description = {
         "options": spec.options._asdict(),
         "family": model.family,
@@ -82,7 +84,10 @@ def _result(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         return facts | {"kind": fit.kind, "interval": fit.interval, "endings": ENDINGS}, arrays
     table = fit._diagnostics.table
     arrays = {name: ("quantity", table[name].to_numpy()) for name in table}
-    arrays |= {"bfmi": ((), fit._diagnostics.bfmi), "held": ("held_parameter", fit._chains.thetas[0, 0, fit._problem.n_sampled :])}
+    arrays |= {
+        "bfmi": ((), fit._diagnostics.bfmi),
+        "held": ("held_parameter", fit._chains.thetas[0, 0, fit._problem.n_sampled :]),
+    }
     return facts | {"sampler": fit.sampler, "quantities": table.index.tolist()}, arrays
 
 
@@ -90,8 +95,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     raise BayescorrError(
-        f"The level or label {value!r} cannot be saved: levels must be text, numbers or booleans. Convert its column "
-        "with astype(str) and refit."
+        f"The level or label {value!r} cannot be saved: levels must be text, numbers or booleans. Convert "
+        "its column with astype(str) and refit."
     )
 
 
@@ -103,7 +108,9 @@ def save(fit: Any, path: str | os.PathLike[str]) -> None:
     arrays |= {"beta": ("term", fit.beta.to_numpy()), "se": ("term", fit.se.to_numpy())}
     description = json.dumps({"method": fit.method, "model": model, "fit": facts}, default=_plain)
     groups = {
-        "/": xr.Dataset(attrs={"format": FORMAT, "format_version": VERSION, "bayescorr": __version__, "description": description}),
+        "/": xr.Dataset(
+            attrs={"format": FORMAT, "format_version": VERSION, "bayescorr": __version__, "description": description}
+        ),
         "bayescorr_data": data,
         "bayescorr_fit": xr.Dataset(arrays, {"term": list(fit.model.terms)}),
     } | (fit._groups() if fit.method == "posterior" else {})

@@ -36,7 +36,9 @@ def _all_of(stream: IO[Any] | gzip.GzipFile) -> bytes:
     while piece := stream.read(2**24):
         pieces.append(piece.encode() if isinstance(piece, str) else piece)
         if (size := size + len(piece)) > _limits.FILE_BYTES:
-            raise BayescorrError(f"It is past the limit of {_limits.FILE_BYTES // 2**30} GB. Save only the columns that you need.")
+            raise BayescorrError(
+                f"It is past the limit of {_limits.FILE_BYTES // 2**30} GB. Save only the columns that you need."
+            )
     return b"".join(pieces)
 
 
@@ -62,10 +64,16 @@ def _read(source: Any, name: str, options: dict[str, Any]) -> pd.DataFrame:
         if value is not None and option not in _APPLIES.get(kind, "encoding").split():
             raise BayescorrError(f"{option}= does not apply to a {_NAMES.get(kind, 'text')} file. Leave it out.")
     if kind == "text":
-        return cells.to_frame(*delimited.read_grid(raw, options["sep"], options["encoding"], options["skip"]), options["decimal"], options["na"])
+        return cells.to_frame(
+            *delimited.read_grid(raw, options["sep"], options["encoding"], options["skip"]),
+            options["decimal"],
+            options["na"],
+        )
     try:
         if kind == "sheet":
-            return cells.to_frame(binary.read_sheet(raw, options["sheet"], options["skip"]), None, options["decimal"], options["na"])
+            return cells.to_frame(
+                binary.read_sheet(raw, options["sheet"], options["skip"]), None, options["decimal"], options["na"]
+            )
         return binary.read_parquet(raw) if kind == "parquet" else binary.read_package(raw, kind, options["encoding"])
     except BayescorrError:
         raise
@@ -106,7 +114,11 @@ def read_table(
     """
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         raise BayescorrError(f"read_table takes a path or an open file, not {type(source).__name__}.")
-    name = "standard input" if source == "-" else str(getattr(source, "name", "the file") if hasattr(source, "read") else source)
+    name = (
+        "standard input"
+        if source == "-"
+        else str(getattr(source, "name", "the file") if hasattr(source, "read") else source)
+    )
     options = {
         "sheet": sheet,
         "sep": sep,

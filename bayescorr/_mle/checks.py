@@ -22,7 +22,10 @@ def _separation(spec: Spec, theta: Array) -> str:
         cause = f"The spread of {spec.names[r]!r} shrinks to zero in some rows"
     else:
         cause = f"Separation: the covariates predict {spec.names[r]!r} perfectly in some rows"
-    return f"{cause}, so there is no finite maximum. Merge rare levels or use fewer terms in mean= or scale=; {_POSTERIOR}."
+    return (
+        f"{cause}, so there is no finite maximum. Merge rare levels or use fewer terms in mean= or scale=; "
+        f"{_POSTERIOR}."
+    )
 
 
 def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
@@ -30,8 +33,8 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
         return []
     if fit.code == newton.BOUNDARY:
         text = (
-            "The maximum is on the boundary: in some rows rho is as extreme as the binary margins allow. Standard "
-            f"errors, Wald intervals and tests are not valid there and are left out; {_POSTERIOR}."
+            "The maximum is on the boundary: in some rows rho is as extreme as the binary margins allow. "
+            f"Standard errors, Wald intervals and tests are not valid there and are left out; {_POSTERIOR}."
         )
     elif fit.code == newton.SEPARATED:
         text = _separation(spec, fit.theta)
@@ -40,13 +43,14 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
     elif fit.code == newton.NO_FINITE_MAXIMUM:
         ends = "0 or 1" if spec.problem.link.low == 0 else "-1 or 1"
         text = (
-            f"There is no finite maximum: the likelihood keeps rising as coefficients grow and rho nears {ends} "
-            f"in some rows. The numbers shown are where the search stopped, not estimates. Use fewer terms; {_POSTERIOR}."
+            "There is no finite maximum: the likelihood keeps rising as coefficients grow and rho nears "
+            f"{ends} in some rows. The numbers shown are where the search stopped, not estimates. Use fewer "
+            f"terms; {_POSTERIOR}."
         )
     else:
         text = (
-            f"Newton's method stopped after {fit.n_iter} iterations without converging, so the numbers shown are "
-            "not estimates. Raise max_iter, give another start, or use fewer terms."
+            f"Newton's method stopped after {fit.n_iter} iterations without converging, so the numbers "
+            "shown are not estimates. Raise max_iter, give another start, or use fewer terms."
         )
     return [Note(FitWarning, text)]
 
@@ -54,8 +58,8 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
 def small_sample_notes(spec: Spec) -> list[Note]:
     n, size = spec.problem.n_obs, spec.problem.n_fixed
     text = (
-        f"With {n} observations for {size} parameters, Wald intervals are too narrow and Wald tests reject too "
-        "often. Use model.sample(), or test(method='score')."
+        f"With {n} observations for {size} parameters, Wald intervals are too narrow and Wald tests reject "
+        "too often. Use model.sample(), or test(method='score')."
     )
     return [Note(AssumptionWarning, text)] if n < 6 * size else []
 
@@ -87,8 +91,9 @@ def _negative_correlation(spec: Spec, theta: Array) -> list[Note]:
     if not (w @ products < 0 or somewhere):
         return []
     text = (
-        f"{spec.names[0]!r} and {spec.names[1]!r} are negatively correlated{'' if w @ products < 0 else ' in some rows'}, "
-        "which the logistic link cannot show: it keeps rho above 0. Use link='tanh'."
+        f"{spec.names[0]!r} and {spec.names[1]!r} are negatively "
+        f"correlated{'' if w @ products < 0 else ' in some rows'}, which the logistic link cannot show: it "
+        "keeps rho above 0. Use link='tanh'."
     )
     return [Note(AssumptionWarning, text)]
 

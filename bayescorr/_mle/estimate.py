@@ -54,7 +54,7 @@ def estimate(
     penalty = no_penalty() if penalty is None else penalty
     if start is not None:
         theta[: problem.n_beta] = start
-    arguments = problem.data, problem.data.shape[1], theta, start is not None, max_iter, tol, problem.workspace()
+    arguments = (problem.data, problem.data.shape[1], theta, start is not None, max_iter, tol, problem.workspace())
     code, n_iter = fit(plan, penalty, *arguments)
     if "nu" in problem.blocks:
         theta[problem.blocks["nu"].at] = np.abs(theta[problem.blocks["nu"].at])  # v and -v are one model

@@ -51,11 +51,15 @@ class Checkpoint:
             design["seed"] = stored.get("seed")
         for key in design | stored:
             if design.get(key) != stored.get(key):
-                raise self._refuse(f"is from a different design: its {key} is {stored.get(key)}, not {design.get(key)}.")
+                raise self._refuse(
+                    f"is from a different design: its {key} is {stored.get(key)}, not {design.get(key)}."
+                )
         for number, line in enumerate(lines[1:], 2):
             try:
                 batch = json.loads(line)
-                self.done |= {(batch["n"], k): Outcome(*row) for k, row in zip(batch["sets"], batch["outcomes"], strict=True)}
+                self.done |= {
+                    (batch["n"], k): Outcome(*row) for k, row in zip(batch["sets"], batch["outcomes"], strict=True)
+                }
             except (ValueError, LookupError, TypeError):
                 raise self._refuse(f"is damaged at line {number}.") from None
         if torn:

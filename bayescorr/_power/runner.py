@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing
-from itertools import islice
 from typing import Any, TypeAlias
 
 from bayescorr._errors import BayescorrError
@@ -23,15 +23,21 @@ _IN_FLIGHT = 1024  # batches submitted at once
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def _on_executor(executor: Any, job: tuple[Scenario, Analysis, int], batches: Sequence[Batch]) -> Finished:
-    waiting, running = iter(batches), {}
+def _on_executor(
+    executor: Any, job: tuple[Scenario, Analysis, int], batches: Sequence[Batch], in_flight: int, helping: bool = False
+) -> Finished:
+    """With `helping`, this process takes batches too."""
+    waiting = deque(batches)
+    running: dict[Any, Batch] = {}
     try:
-        while True:
-            for batch in islice(waiting, _IN_FLIGHT - len(running)):
+        while waiting or running:
+            while waiting and len(running) < in_flight:
+                batch = waiting.popleft()
                 running[executor.submit(run_trials, *job, *batch)] = batch
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            if busy := helping and bool(waiting):
+                batch = waiting.popleft()
+                yield batch, run_trials(*job, *batch)
+            for future in wait(running, 0 if busy else None, FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     finally:
         for future in running:
@@ -39,7 +45,7 @@ def _on_executor(executor: Any, job: tuple[Scenario, Analysis, int], batches: Se
 
 
 def _locally(n_jobs: int, job: tuple[Scenario, Analysis, int], batches: Sequence[Batch]) -> Finished:
-    """Start in this process, which also fills the compiler's cache, and hand over if much is left."""
+    """Start in this process, which also fills the compiler's cache, and call in others if much is left."""
     for k, batch in enumerate(batches):
         started = time.perf_counter()
         outcomes = run_trials(*job, *batch)
@@ -49,9 +55,9 @@ def _locally(n_jobs: int, job: tuple[Scenario, Analysis, int], batches: Sequence
             # Unlike the standard pool, loky needs no __main__ guard and can send a notebook's functions.
             from loky import get_reusable_executor
 
-            pool = get_reusable_executor(n_jobs, env=_ONE_THREAD)
+            pool = get_reusable_executor(n_jobs - 1, env=_ONE_THREAD)
             try:
-                yield from _on_executor(pool, job, batches[k + 1 :])
+                yield from _on_executor(pool, job, batches[k + 1 :], 3 * (n_jobs - 1), helping=True)
             except BaseException:
                 pool.shutdown(kill_workers=True)
                 raise
@@ -87,7 +93,9 @@ def run(
         left = [k for k in range(n_sim) if (n, k) not in done]
         batches += [(n, left[start : start + size]) for start in range(0, len(left), size)]
     job = scenario, analysis, seed
-    finished: Any = _locally(n_jobs, job, batches) if executor is None else _on_executor(executor, job, batches)
+    finished: Any = (
+        _locally(n_jobs, job, batches) if executor is None else _on_executor(executor, job, batches, _IN_FLIGHT)
+    )
     with progress_bar(n_sim * len(sizes), "Data sets", progress, len(done)) as bar, closing(finished):
         for (n, indices), outcomes in finished:
             done.update(zip(((n, k) for k in indices), outcomes))

@@ -69,11 +69,15 @@ def _table(data: Any) -> _Table:
     frame = pd.DataFrame({name: columns.interpret(frame[name], False, []) for name in frame.columns})
     for name, column in frame.items():
         if column.isna().any():
-            raise BayescorrError(f"The covariate {name!r} is missing: {first_row(column, column.isna())}. Drop that row.")
+            raise BayescorrError(
+                f"The covariate {name!r} is missing: {first_row(column, column.isna())}. Drop that row."
+            )
         frame[name] = columns.settle(column, False)
         columns.check_covariate(frame[name], False, False)
     if any(columns.is_factor(column) for _, column in frame.items()):
-        encoder, x = matrix.build(parse_terms(" + ".join(map(quote, frame.columns)), "covariates="), frame, "covariates=")
+        encoder, x = matrix.build(
+            parse_terms(" + ".join(map(quote, frame.columns)), "covariates="), frame, "covariates="
+        )
         design = x, encoder.names
     else:
         design = np.column_stack([np.ones(len(frame)), frame.to_numpy(float)]), ("Intercept", *frame.columns)
@@ -102,8 +106,8 @@ def check_feasible(rho: Array, lower: Array, upper: Array) -> None:
         k = int(np.argmax(np.maximum(lower - rho, rho - upper)))
         raise BayescorrError(
             f"rho = {rho[k]:.4f} is not possible for this pair of binary margins, whose feasible range is "
-            f"{lower[k]:.4f} to {upper[k]:.4f} ({outside.sum():,} of {len(rho):,} rows are outside theirs). Use a "
-            "weaker correlation, more similar margins, or family='probit'."
+            f"{lower[k]:.4f} to {upper[k]:.4f} ({outside.sum():,} of {len(rho):,} rows are outside theirs). "
+            "Use a weaker correlation, more similar margins, or family='probit'."
         )
 
 
@@ -207,7 +211,9 @@ def make_scenario(beta: Any, family: Any, link: str | None, covariates: Any, mar
     if isinstance(beta, Fit):
         stated = {"family": family, "link": link, "covariates": covariates, **margins._asdict()}
         if extra := [name for name, value in stated.items() if value is not None]:
-            raise BayescorrError(f"A pilot fit settles {extra[0]}=. Leave it out, or give coefficients in place of the fit.")
+            raise BayescorrError(
+                f"A pilot fit settles {extra[0]}=. Leave it out, or give coefficients in place of the fit."
+            )
         return _from_pilot(beta)
     source: Callable[[int, np.random.Generator], Covariates]
     if covariates is None:

@@ -77,13 +77,17 @@ def sample_size(
     """
     power = _options.probability("power", power)
     for name in options:
-        _options.choice("option", name, [key for key in list(inspect.signature(power_study).parameters)[2:] if key != "checkpoint"])
+        _options.choice(
+            "option", name, [key for key in list(inspect.signature(power_study).parameters)[2:] if key != "checkpoint"]
+        )
     margins = Margins(*map(options.get, Margins._fields))
     scenario = make_scenario(beta, options.get("family"), options.get("link"), options.get("covariates"), margins)
     _options.choice("term", term, ("global", *scenario.terms))
     truth = dict(zip(scenario.terms, scenario.coefficients["beta"]))
     if not any(value for name, value in truth.items() if term in (name, "global" * (name != "Intercept"))):
-        raise BayescorrError(f"The true effect for {term!r} is zero, so no sample size gives it power. Change beta or term.")
+        raise BayescorrError(
+            f"The true effect for {term!r} is zero, so no sample size gives it power. Change beta or term."
+        )
     n = max(_options.whole("n_min", n_min, 1), sum(map(len, scenario.coefficients.values())) + 1)
     n_max = _options.whole("n_max", n_max, n)
     options["seed"] = _options.seed(options.get("seed"))
@@ -99,7 +103,9 @@ def sample_size(
     low = n
     while power_at(n) < power:
         if n == n_max:
-            raise BayescorrError(f"Power is only {power_at(n):.3f} at n_max = {n_max:,}. Raise n_max, or lower the target.")
+            raise BayescorrError(
+                f"Power is only {power_at(n):.3f} at n_max = {n_max:,}. Raise n_max, or lower the target."
+            )
         low, n = n, min(2 * n, n_max)
     while n > max(1.2 * low, low + 1):
         middle = max(round(math.sqrt(low * n)), low + 1)

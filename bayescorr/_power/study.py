@@ -112,7 +112,9 @@ def tabulate(scenario: Scenario, results: Mapping[int, list[Outcome]]) -> pd.Dat
     return pd.DataFrame(rows)
 
 
-def _analysis(scenario: Scenario, test: str, margins: str | None, alpha: float, n_boot: int, draws: int, priors: Any) -> Analysis:
+def _analysis(
+    scenario: Scenario, test: str, margins: str | None, alpha: float, n_boot: int, draws: int, priors: Any
+) -> Analysis:
     _options.choice("test", test, TESTS)
     if margins is None:
         margins = "plugin" if test == "bootstrap" and scenario.family.plugin else "joint"
@@ -134,15 +136,17 @@ def _design(scenario: Scenario, analysis: Analysis, sizes: list[int], n_sim: int
     if analysis.test == "posterior":
         priors = analysis.priors
         design["draws"] = analysis.draws
-        design["priors"] = {key: repr(prior) for key, prior in priors.items()} if isinstance(priors, Mapping) else priors
+        design["priors"] = (
+            {key: repr(prior) for key, prior in priors.items()} if isinstance(priors, Mapping) else priors
+        )
     return design
 
 
 def _notes(table: pd.DataFrame) -> tuple[Note, ...]:
     worst = table.loc[table["failed"].idxmax()]
     text = (
-        f"{worst['failed']:.0%} of the fits at n = {worst['n']} failed. They count as no rejection, and bias, RMSE "
-        "and coverage describe only the rest. Use a larger n, or test='posterior'."
+        f"{worst['failed']:.0%} of the fits at n = {worst['n']} failed. They count as no rejection, and "
+        "bias, RMSE and coverage describe only the rest. Use a larger n, or test='posterior'."
     )
     return (Note(FitWarning, text),) if worst["failed"] > _MOST_FAILED else ()
 
@@ -214,18 +218,22 @@ def power_study(
     most = min(_limits.EXPANDED_ROWS, _limits.DESIGN_CELLS // len(scenario.terms))
     sizes = sorted({_options.whole("n", size, fewest, most) for size in np.ravel(n).tolist() or [None]})
     n_sim = _options.whole("n_sim", n_sim, 1, _limits.SIMULATIONS // len(sizes))
-    n_jobs, executor, chosen = _options.cores("n_jobs", n_jobs), runner.as_executor(executor), _options.seed(seed)
+    n_jobs, executor, chosen = (_options.cores("n_jobs", n_jobs), runner.as_executor(executor), _options.seed(seed))
     record = None
     if checkpoint is not None:
         scenario.draw(sizes[-1], np.random.default_rng(chosen))  # an impossible design must not claim the path
-        record = Checkpoint(checkpoint, _design(scenario, analysis, sizes, n_sim, None if seed is None else chosen), chosen)
+        record = Checkpoint(
+            checkpoint, _design(scenario, analysis, sizes, n_sim, None if seed is None else chosen), chosen
+        )
         chosen = record.seed
     table = tabulate(scenario, runner.run(scenario, analysis, chosen, sizes, n_sim, n_jobs, executor, record, progress))
     effort = {"bootstrap": f", {analysis.n_boot:,} replicates", "posterior": f", 2 x {analysis.draws:,} draws"}
     facts = {
         "Family": f"{scenario.family.label}; rho is the {scenario.family.meaning}",
         "Link": f"{scenario.link.name}, rho = {scenario.link.formula}",
-        "Beta": ", ".join(f"{term} = {value:.4g}" for term, value in zip(scenario.terms, scenario.coefficients["beta"])),
+        "Beta": ", ".join(
+            f"{term} = {value:.4g}" for term, value in zip(scenario.terms, scenario.coefficients["beta"])
+        ),
         "Test": f"{test} at level {alpha:g}, {'plug-in' if analysis.plugin else 'joint'} margins{effort.get(test, '')}",
         "Data sets": f"{n_sim:,} for each n (seed {chosen})",
     }

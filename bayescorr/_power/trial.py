@@ -81,7 +81,9 @@ def _hypotheses(scenario: Scenario) -> list[list[int]]:
     return [slopes, *([j] for j in range(len(scenario.terms)))]
 
 
-def _frequentist(problem: Problem, analysis: Analysis, tests: list[list[int]], seed: int) -> tuple[_Answer | None, bool]:
+def _frequentist(
+    problem: Problem, analysis: Analysis, tests: list[list[int]], seed: int
+) -> tuple[_Answer | None, bool]:
     p, basis = problem.n_beta, problem.blocks["beta"].basis
     fit = estimate(problem, start=None if analysis.start is None else basis.from_user @ analysis.start)
     boundary = fit.status == "boundary"

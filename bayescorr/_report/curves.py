@@ -31,7 +31,9 @@ def _declared(spec: Spec) -> set[str]:
 
 
 def typical_profile(spec: Spec) -> dict[str, Any]:
-    return {name: profiles.typical(spec.frame[name], spec.problem.weights, _declared(spec)) for name in spec.uses.columns}
+    return {
+        name: profiles.typical(spec.frame[name], spec.problem.weights, _declared(spec)) for name in spec.uses.columns
+    }
 
 
 def _choices(spec: Spec) -> list[str]:
@@ -40,7 +42,9 @@ def _choices(spec: Spec) -> list[str]:
 
 def _label(spec: Spec) -> str:
     meaning = spec.problem.family.meaning
-    return literal(f"{meaning[0].upper()}{meaning[1:]}\n{textwrap.shorten(' and '.join(spec.names), 60, placeholder='...')}")
+    return literal(
+        f"{meaning[0].upper()}{meaning[1:]}\n{textwrap.shorten(' and '.join(spec.names), 60, placeholder='...')}"
+    )
 
 
 def _grid(spec: Spec, column: pd.Series) -> tuple[list[Any], bool]:
@@ -68,7 +72,8 @@ def _strata(spec: Spec, by: str | None) -> list[_Stratum]:
 def _empirical(fit: Fit, x: str, strata: list[_Stratum], bins: int) -> list[tuple[list[Any], Array]]:
     """For each stratum, the centres of its bins and the correlation within each."""
     spec, weights = fit._spec, fit._problem.weights
-    codes, centres = np.zeros(len(weights), np.int64), []
+    codes = np.zeros(len(weights), np.int64)
+    centres: list[list[Any]] = []
     for stratum in strata:
         most = int(np.clip(weights[stratum.rows].sum() // 25, 1, bins))
         column, discrete = spec.frame[x][stratum.rows], profiles.is_discrete(spec.frame[x], _declared(spec))
@@ -82,7 +87,9 @@ def _empirical(fit: Fit, x: str, strata: list[_Stratum], bins: int) -> list[tupl
 def _name_levels(ax: Any, levels: list[Any]) -> None:
     crowded = sum(len(str(level)) for level in levels) > 60
     step = len(levels) // 40 + 1
-    ax.set_xticks(range(len(levels))[::step], [literal(display.value(v)) for v in levels[::step]], rotation=60 * crowded)
+    ax.set_xticks(
+        range(len(levels))[::step], [literal(display.value(v)) for v in levels[::step]], rotation=60 * crowded
+    )
     ax.set_xlim(-0.5, len(levels) - 0.5)
 
 
@@ -135,7 +142,9 @@ def plot_rho(fit: Fit, x: str | None, by: str | None, at: dict[str, Any], level:
     held = [name for name in (*spec.encoders["beta"].terms.uses.columns, *at) if name not in (x, by)]
     where = ", ".join(f"{name} = {display.value(profile[name])}" for name in dict.fromkeys(held))
     title = fit._title + ("" if many else f", with {100 * level:g}% intervals") + (f"\nat {where}" if where else "")
-    ax.set_title(literal("\n".join(textwrap.fill(line, 80) for line in title.split("\n"))), loc="left", fontsize="medium")
+    ax.set_title(
+        literal("\n".join(textwrap.fill(line, 80) for line in title.split("\n"))), loc="left", fontsize="medium"
+    )
     ax.set(xlabel=literal(x), ylabel=_label(spec))
     style.legend(ax, entries)
     style.flag_if_unreliable(ax, fit.reliable)
@@ -151,7 +160,7 @@ def plot_prior(prior: PriorPredictive, x: str | None, ax: Any) -> Any:
         ax.set(xlabel=_label(spec), ylabel="Prior density", xlim=limits)
         return ax
     grid, discrete = _grid(spec, spec.frame[profiles.pick_covariate("x", x, _choices(spec))])
-    rho, place = prior.rho(typical_profile(spec) | {x: grid}).to_numpy(), range(len(grid)) if discrete else grid
+    rho, place = (prior.rho(typical_profile(spec) | {x: grid}).to_numpy(), range(len(grid)) if discrete else grid)
     ax = style.prepared(ax)
     band = ax.fill_between(place, *np.quantile(rho, [0.025, 0.975], axis=0), color=COLOURS[0], alpha=0.15, lw=0)
     lines = ax.plot(place, rho[:40].T, color=COLOURS[0], alpha=0.5, lw=0.8)

@@ -44,9 +44,10 @@ def describe(spec: Spec) -> dict[str, str]:
     """The model in words, one fact to a line."""
     problem, options = spec.problem, spec.options
     family = problem.family
+    chosen = " (chosen from the data)" if options.family == "auto" else ""
     facts = {
         "Formula": options.formula,
-        "Family": f"{family.label}{' (chosen from the data)' * (options.family == 'auto')}; rho is the {family.meaning}",
+        "Family": f"{family.label}{chosen}; rho is the {family.meaning}",
         "Link": f"{problem.link.name}, rho = {problem.link.formula}",
         "Margins": f"{'plug-in' if problem.plugin else 'joint'}; mean: {_terms(spec, 'mean')}",
     }

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib import resources
-from typing import Any
+from typing import Any, cast
 
 import jinja2
 import pandas as pd
@@ -39,13 +39,16 @@ def _picture(caption: str, draw: Callable[..., Any], height: float = 4.2, panels
     return {"caption": caption, "png": base64.b64encode(buffer.getvalue()).decode()}
 
 
-def _cell(value: float, lower: float, upper: float, form: str) -> str:
+def _cell(row: Any, form: str) -> str:
+    value, lower, upper = row
     interval = "no valid interval" if pd.isna(lower) else f"{lower:{form}} to {upper:{form}}"
     return f"{value:{form}} ({interval})".replace("-", "−")
 
 
 def _side_by_side(tables: dict[str, pd.DataFrame], value: str, form: str) -> pd.DataFrame:
-    cells = {label: [_cell(*row, form) for row in t[[value, "lower", "upper"]].to_numpy()] for label, t in tables.items()}
+    cells = {
+        label: [_cell(row, form) for row in t[[value, "lower", "upper"]].to_numpy()] for label, t in tables.items()
+    }
     return pd.DataFrame(cells, next(iter(tables.values())).index)
 
 
@@ -69,14 +72,17 @@ def _findings(fit: Fit, level: float) -> list[str]:
         discrete = profiles.is_discrete(fit._spec.frame[name], fit._spec.uses.factors)
         first, last = sorted([rho.argmin(), rho.argmax()]) if discrete and rho.min() < rho.max() else (0, -1)
         change = fit.contrast(typical | {name: [values[last]]}, typical | {name: [values[first]]}, level).iloc[0]
-        picked = " These are the two levels that differ most, so the interval overstates the evidence." * (discrete and len(values) > 2)
+        picked = " These are the two levels that differ most, so the interval overstates the evidence." * (
+            discrete and len(values) > 2
+        )
         sentences.append(
-            f"It is {rho[first]:.2f} where {name} is {display.value(values[first])}, and {rho[last]:.2f} where {name} is "
-            f"{display.value(values[last])}: a difference of {_cell(*change[['difference', 'lower', 'upper']], '.2f')}.{picked}"
+            f"It is {rho[first]:.2f} where {name} is {display.value(values[first])}, and {rho[last]:.2f} "
+            f"where {name} is {display.value(values[last])}: a difference of "
+            f"{_cell(change[['difference', 'lower', 'upper']], '.2f')}.{picked}"
         )
     if not sentences:
         row = fit.predict(typical or {"row": [0]}, level).iloc[0]
-        sentences.append(f"It is {_cell(*row, '.2f')}.")
+        sentences.append(f"It is {_cell(row, '.2f')}.")
     return sentences
 
 
@@ -96,7 +102,10 @@ def _curves(fit: Fit, level: float) -> list[dict[str, str]]:
     note = "Open markers are the correlations seen within bins of the data, after allowing for the means."
     shown = [name for name in (*names, *spec.encoders["beta"].terms.groups) if name != by][:_MOST_PLOTS]
     return [
-        _picture(f"The correlation against {name}. {note}", partial(fit.plot, name, by=None if name not in names or name in factors else by, level=level))
+        _picture(
+            f"The correlation against {name}. {note}",
+            partial(fit.plot, name, by=None if name not in names or name in factors else by, level=level),
+        )
         for name in shown
     ]
 
@@ -116,7 +125,7 @@ def _content(fits: dict[str, Fit], level: float) -> dict[str, Any]:
     main_label, main = list((usable or fits).items())[-1]
     slopes = [term for term in main.model.terms if term != "Intercept"]
     margins = {label: fit.marginal_summary(level) for label, fit in fits.items() if hasattr(fit, "marginal_summary")}
-    draw = partial(plot_coefficients, fits, terms=slopes[:30], level=level, standardize=True)
+    draw = partial(plot_coefficients, terms=slopes[:30], level=level, standardize=True, **cast(Any, fits))
     height = 1.5 + len(slopes[:30]) * (0.25 + 0.12 * len(fits))
     return {
         "responses": main.model.responses,
@@ -128,8 +137,12 @@ def _content(fits: dict[str, Fit], level: float) -> dict[str, Any]:
         "findings": _findings(main, level) if usable else [],
         "warnings": list(dict.fromkeys(text for fit in fits.values() for text in _distinct(fit, fits))),
         "facts": display.describe(main._spec),
-        "estimates": _side_by_side({label: fit.summary(level) for label, fit in fits.items()}, "estimate", ".3g").reset_index(),
-        "tests": [(label, fit.test()) for label, fit in usable.items() if slopes and isinstance(fit, MLEFit | BootstrapFit)],
+        "estimates": _side_by_side(
+            {label: fit.summary(level) for label, fit in fits.items()}, "estimate", ".3g"
+        ).reset_index(),
+        "tests": [
+            (label, fit.test()) for label, fit in usable.items() if slopes and isinstance(fit, MLEFit | BootstrapFit)
+        ],
         "profiles": _profile_table(fits, level),
         "margins": _side_by_side(margins, "estimate", ".4g").reset_index() if margins else None,
         "curves": _curves(main, level),
@@ -169,6 +182,8 @@ def report(path: str | os.PathLike[str], *fits: Fit, level: float = 0.95, source
         content = _content(by_label, level)
     template = (resources.files("bayescorr._report") / "page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    page = environment.from_string(template).render(**content, level=f"{100 * level:g}%", source=source, version=__version__)
+    page = environment.from_string(template).render(
+        **content, level=f"{100 * level:g}%", source=source, version=__version__
+    )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")

@@ -266,7 +266,12 @@ class Fit(ABC):
         save(self, path)
 
     def _display(self) -> tuple[str, dict[str, str], pd.DataFrame, tuple[Note, ...]]:
-        return self._title, display.describe(self._spec) | self._facts(0.95), self.summary(), self._spec.notes + self._notes
+        return (
+            self._title,
+            display.describe(self._spec) | self._facts(0.95),
+            self.summary(),
+            self._spec.notes + self._notes,
+        )
 
     def __repr__(self) -> str:
         return display.text(*self._display())
@@ -277,8 +282,8 @@ class Fit(ABC):
 
 def labelled(fits: Sequence[Fit], named: dict[str, Fit]) -> dict[str, Fit]:
     """Fits by label: a keyword, or the method with a number if it repeats."""
-    if len(fits) == 1 and isinstance(fits[0], dict):
-        fits, named = (), fits[0] | named
+    if len(fits) == 1 and isinstance(given := fits[0], dict):
+        fits, named = [], given | named
     for fit in (*fits, *named.values()) or (None,):
         if not isinstance(fit, Fit):
             raise BayescorrError(f"Expected one or more fits, such as model.fit_mle(), not {type(fit).__name__}.")
@@ -314,8 +319,8 @@ def compare(*fits: Fit, level: float = 0.95, **named: Fit) -> pd.DataFrame:
     if len({(fit.model.link, fit._problem.family.meaning) for fit in by_label.values()}) > 1:
         warn(
             FitWarning,
-            "These fits differ in their link or in what rho means, so their coefficients are on different scales. "
-            "Compare their predict() instead.",
+            "These fits differ in their link or in what rho means, so their coefficients are on different "
+            "scales. Compare their predict() instead.",
         )
     if doubtful := [label for label, fit in by_label.items() if not fit.reliable]:
         warn(FitWarning, f"The fit {listing(doubtful)} cannot be trusted; its .warnings say why.")

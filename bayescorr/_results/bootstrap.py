@@ -113,7 +113,7 @@ class BootstrapFit(Fit):
         return make_test(self._spec, "bootstrap", tested, statistic, "the replicates' covariance is singular")
 
     def _predict(self, rows: Rows, level: float) -> Array:
-        find, draws, eta = self._limit_finder(level), self._draws, rows.q @ self._theta[: self._problem.n_beta]
+        find, draws, eta = (self._limit_finder(level), self._draws, rows.q @ self._theta[: self._problem.n_beta])
         limits = [find(eta[s], draws @ rows.q[s].T, rows.q[s]) for s in rows.slabs(len(draws))]
         return self._problem.link.rho(np.array([eta, *np.concatenate(limits, axis=1)]))
 
@@ -136,7 +136,9 @@ class BootstrapFit(Fit):
 
 def _check_interval(mle: MLEFit, interval: str) -> str:
     if _options.choice("interval", interval, intervals.METHODS) == "bca" and mle.status != "converged":
-        raise BayescorrError("BCa intervals need an interior maximum, and this one is on the boundary. Use 'percentile'.")
+        raise BayescorrError(
+            "BCa intervals need an interior maximum, and this one is on the boundary. Use 'percentile'."
+        )
     return interval
 
 
@@ -170,23 +172,24 @@ def _notes(mle: MLEFit, replicates: resample.Replicates, clusters: Array | None)
     texts = []
     if mle.status == "boundary":
         texts.append(
-            "The maximum is on the boundary, where the bootstrap is not consistent, so these intervals are only a "
-            "rough guide. Use model.sample(), or family='probit'."
+            "The maximum is on the boundary, where the bootstrap is not consistent, so these intervals are "
+            "only a rough guide. Use model.sample(), or family='probit'."
         )
     if failed > _MOST_FAILED * n:
         texts.append(
-            f"{failed:,} of {n:,} replicates had no finite maximum and were dropped, so the rest understate the "
-            "uncertainty. Use fewer terms, merge rare levels, or use model.sample()."
+            f"{failed:,} of {n:,} replicates had no finite maximum and were dropped, so the rest understate "
+            "the uncertainty. Use fewer terms, merge rare levels, or use model.sample()."
         )
     if boundary > _MOST_BOUNDARY * n:
         texts.append(
-            f"{boundary:,} of {n:,} replicates are on the boundary that the binary margins set. They are kept, but "
-            "intervals may not have their stated coverage. Use model.sample(), or family='probit'."
+            f"{boundary:,} of {n:,} replicates are on the boundary that the binary margins set. They are "
+            "kept, but intervals may not have their stated coverage. Use model.sample(), or "
+            "family='probit'."
         )
     if clusters is not None and clusters.max() + 1 < _FEWEST_CLUSTERS:
         texts.append(
-            f"There are only {clusters.max() + 1} clusters, and with fewer than {_FEWEST_CLUSTERS} the cluster "
-            "bootstrap's intervals are too narrow. Use varying intercepts and model.sample()."
+            f"There are only {clusters.max() + 1} clusters, and with fewer than {_FEWEST_CLUSTERS} the "
+            "cluster bootstrap's intervals are too narrow. Use varying intercepts and model.sample()."
         )
     return [Note(FitWarning, text) for text in texts]
 
@@ -204,19 +207,24 @@ def bootstrap(
         )
     if not mle._estimate.finite:
         raise BayescorrError(
-            f"There is no estimate to bootstrap: the fit's status is {mle.status!r}. Use fewer terms, or model.sample()."
+            f"There is no estimate to bootstrap: the fit's status is {mle.status!r}. Use fewer terms, or "
+            "model.sample()."
         )
-    seed, n_jobs, interval = _options.seed(seed), _options.cores("n_jobs", n_jobs), _check_interval(mle, interval)
+    seed, n_jobs, interval = (_options.seed(seed), _options.cores("n_jobs", n_jobs), _check_interval(mle, interval))
     clusters = None if cluster is None else _cluster_codes(spec, cluster)
     with progress_bar(n_boot, "Bootstrap", progress) as bar:
-        replicates = resample.run(problem, mle._estimate, n_boot, seed, kind == "parametric", clusters, n_jobs, bar.update)
+        replicates = resample.run(
+            problem, mle._estimate, n_boot, seed, kind == "parametric", clusters, n_jobs, bar.update
+        )
     if replicates.kept.sum() < 2:
         raise BayescorrError(
-            f"Only {replicates.kept.sum()} of {n_boot} replicates had a finite maximum. Use fewer terms, merge rare "
-            "levels, or use model.sample()."
+            f"Only {replicates.kept.sum()} of {n_boot} replicates had a finite maximum. Use fewer terms, "
+            "merge rare levels, or use model.sample()."
         )
     own = _notes(mle, replicates, clusters)
     announce(own)
     inherited = checks.assumption_notes(spec, mle._theta, mle.reliable, robust=kind != "parametric")
     kind = kind if clusters is None else "cluster"
-    return BootstrapFit(mle.model, mle._theta, replicates.cov(), (*own, *inherited), mle, kind, interval, seed, replicates, clusters)
+    return BootstrapFit(
+        mle.model, mle._theta, replicates.cov(), (*own, *inherited), mle, kind, interval, seed, replicates, clusters
+    )

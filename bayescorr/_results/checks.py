@@ -71,21 +71,22 @@ class Diagnostics(_Shown):
 
     def _problems(self) -> list[str]:
         worst = self._table["r_hat"].fillna(np.inf).idxmax()
-        checks = {
-            f"the chains disagree (R-hat {self.r_hat:.3f} for {worst}, above {MOST_R_HAT}): raise draws and tune": (
-                self.r_hat <= MOST_R_HAT
-            ),
-            f"there are too few effective draws ({min(self.ess_bulk, self.ess_tail):.0f}, below {LEAST_ESS}): raise draws": (
-                min(self.ess_bulk, self.ess_tail) >= LEAST_ESS
-            ),
-            f"{self.divergences:,} of {self.n_draws:,} draws diverged: raise target_accept, or use firmer priors": (
-                self.divergences < MOST_DIVERGENT * self.n_draws
-            ),
-            f"the tails were explored poorly (BFMI {self.bfmi:.2f}, below {LEAST_BFMI}): use firmer priors": (
-                self.bfmi >= LEAST_BFMI
-            ),
-        }
-        return [problem for problem, passed in checks.items() if not passed]
+        ess, problems = min(self.ess_bulk, self.ess_tail), []
+        if not self.r_hat <= MOST_R_HAT:  # each test is written so that NaN fails it
+            problems.append(
+                f"the chains disagree (R-hat {self.r_hat:.3f} for {worst}, above {MOST_R_HAT}): raise draws and tune"
+            )
+        if not ess >= LEAST_ESS:
+            problems.append(f"there are too few effective draws ({ess:.0f}, below {LEAST_ESS}): raise draws")
+        if not self.divergences < MOST_DIVERGENT * self.n_draws:
+            problems.append(
+                f"{self.divergences:,} of {self.n_draws:,} draws diverged: raise target_accept, or use firmer priors"
+            )
+        if not self.bfmi >= LEAST_BFMI:
+            problems.append(
+                f"the tails were explored poorly (BFMI {self.bfmi:.2f}, below {LEAST_BFMI}): use firmer priors"
+            )
+        return problems
 
     @property
     def ok(self) -> bool:
@@ -193,7 +194,7 @@ class PredictiveCheck(_Shown):
         extreme = int(((self._table["p_value"] - 0.5).abs() > self.level / 2).sum())
         facts = {
             "Statistic": f"{self._label}, within bins of {self.covariate}",
-            "Outside": f"{extreme} of {len(self._table)} bins are beyond the central {self.level:.0%} of their replicates",
+            "Outside": f"{extreme} of {len(self._table)} bins are beyond the central {self.level:.0%} of replicates",
         }
         table = self._table.rename(index=display.value)
         return "Posterior predictive check", facts, table
@@ -214,7 +215,9 @@ class PriorPredictive(_Shown):
     @property
     def beta(self) -> pd.DataFrame:
         """The draws of beta, in the user's units."""
-        return pd.DataFrame(self._betas @ self.model._spec.problem.blocks["beta"].basis.to_user.T, columns=self.model.terms)
+        return pd.DataFrame(
+            self._betas @ self.model._spec.problem.blocks["beta"].basis.to_user.T, columns=self.model.terms
+        )
 
     def rho(self, data: Any = None) -> pd.DataFrame:
         """Draws of rho, with a column for each row of `data`; by default for 200 rows spread over the model's.

@@ -159,7 +159,10 @@ class MLEFit(_PointFit):
 
     def _facts(self, level: float) -> dict[str, str]:
         likelihood = f"{self.loglik:,.2f} (AIC {self.aic:,.2f})"
-        return super()._facts(level) | {"Log-lik.": likelihood, "Intervals": f"{100 * level:g}% Wald, {self.cov_type} covariance"}
+        return super()._facts(level) | {
+            "Log-lik.": likelihood,
+            "Intervals": f"{100 * level:g}% Wald, {self.cov_type} covariance",
+        }
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -181,7 +184,8 @@ def _refuse_groups(model: Model, call: str) -> None:
         name = groupings[0].column
         raise BayescorrError(
             f"{call} cannot fit the varying intercepts (1 | {name}), which have to be integrated out. Use "
-            f"model.sample(); or leave them out and use the cluster bootstrap, fit_mle().bootstrap(cluster={name!r})."
+            "model.sample(); or leave them out and use the cluster bootstrap, "
+            f"fit_mle().bootstrap(cluster={name!r})."
         )
 
 

@@ -11,24 +11,19 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayescorr import _limits, _options
+from bayescorr import _options
 from bayescorr._bayes import compat, criticism, labels, nuts
-from bayescorr._bayes.target import make_target
 from bayescorr._bootstrap.resample import individuals
 from bayescorr._design import profiles
 from bayescorr._design.table import first_row
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, FitWarning, Note, announce, listing, warn
-from bayescorr._mle.checks import assumption_notes
-from bayescorr._mle.estimate import estimate
+from bayescorr._errors import BayescorrError, FitWarning, listing, warn
 from bayescorr._results.base import Fit, labelled, margin_index
 from bayescorr._results.checks import Diagnostics, Loo, PredictiveCheck, weighted_sum
 from bayescorr._results.rows import Rows, paired
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from bayescorr._model import Model
 
 
 def _described(draws: Array, level: float) -> Array:
@@ -108,7 +103,10 @@ class PosteriorFit(Fit):
         groupings = self._problem.groupings
         if not groupings:
             raise BayescorrError("The model has no varying intercepts. Add a term such as (1 | school).")
-        parts = ["correlation" if (r := g.block.part.response) is None else f"mean of {self._spec.names[r]}" for g in groupings]
+        parts = [
+            "correlation" if (r := g.block.part.response) is None else f"mean of {self._spec.names[r]}"
+            for g in groupings
+        ]
         index = pd.MultiIndex.from_arrays([[g.column for g in groupings], parts], names=["group", "part"])
         return _spread_table(np.column_stack([g.block.unit * self._thetas[:, g.sd] for g in groupings]), level, index)
 
@@ -121,7 +119,9 @@ class PosteriorFit(Fit):
                 continue
             groups = rows.frame[g.column].reset_index(drop=True)
             if groups.isna().any():
-                raise BayescorrError(f"The group {g.column!r} is missing: {first_row(groups, groups.isna())}. Label it.")
+                raise BayescorrError(
+                    f"The group {g.column!r} is missing: {first_row(groups, groups.isna())}. Label it."
+                )
             codes = profiles.level_codes(groups, self._spec.group_levels[g.column])
             effects = thetas[:, g.at][:, codes]
             for k in np.flatnonzero(codes < 0):  # seeded by its label, so that a new group is the same in every call
@@ -131,7 +131,9 @@ class PosteriorFit(Fit):
         return self._problem.link.rho(eta)
 
     def _predict(self, rows: Rows, level: float) -> Array:
-        return np.concatenate([_described(self._rho(rows.take(s)), level) for s in rows.slabs(len(self._thetas))], axis=1)
+        return np.concatenate(
+            [_described(self._rho(rows.take(s)), level) for s in rows.slabs(len(self._thetas))], axis=1
+        )
 
     def _differences(self, first: Rows, second: Rows, describe: Callable[[Array], Any]) -> Array:
         slabs = first.slabs(len(self._thetas))
@@ -151,7 +153,9 @@ class PosteriorFit(Fit):
         table = super().contrast(first, second, level)
         if rope is None:
             return table
-        low, high = _options.coefficients("rope", np.multiply(rope, [-1, 1]) if np.ndim(rope) == 0 else rope, ("lower", "upper"))
+        low, high = _options.coefficients(
+            "rope", np.multiply(rope, [-1, 1]) if np.ndim(rope) == 0 else rope, ("lower", "upper")
+        )
         if not low < high:
             raise BayescorrError(f"rope must be a positive half-width, or a lower and an upper limit, not {rope!r}.")
         pairs = paired(self._rows(first), self._rows(second))
@@ -162,7 +166,9 @@ class PosteriorFit(Fit):
         n_draws, weights = len(self._thetas), self._problem.weights
         efficiency = float(np.clip(np.nan_to_num(self._diagnostics.table["ess_bulk"].mean()) / n_draws, 0.01, 1))
         elpd, effective, k = criticism.leave_one_out(self._problem, self._chains.thetas, efficiency)
-        rows = pd.DataFrame({"elpd": elpd, "pareto_k": k, "weight": weights}, self._spec.source.index[self._spec.frame.index])
+        rows = pd.DataFrame(
+            {"elpd": elpd, "pareto_k": k, "weight": weights}, self._spec.source.index[self._spec.frame.index]
+        )
         return Loo(*weighted_sum(elpd, weights), float(weights @ effective), min(1 - 1 / np.log10(n_draws), 0.7), rows)
 
     def loo(self) -> Loo:
@@ -176,8 +182,8 @@ class PosteriorFit(Fit):
             warn(
                 FitWarning,
                 f"Pareto k is above {loo.k_limit:.2f} in {loo.n_bad:,} rows (index "
-                f"{listing(loo.pareto_k.loc[lambda k: k > loo.k_limit].index, 5)}), so LOO is unreliable. They are "
-                "influential: check them, or use family='student'.",
+                f"{listing(loo.pareto_k.loc[lambda k: k > loo.k_limit].index, 5)}), so LOO is unreliable. "
+                "They are influential: check them, or use family='student'.",
             )
         return loo
 
@@ -188,7 +194,9 @@ class PosteriorFit(Fit):
         """
         betas = self.draws.to_numpy().reshape(*self._chains.thetas.shape[:2], -1)
         factors = criticism.log_factors(self._problem, self.model._priors, self._chains.thetas)
-        prior, likelihood = (compat.power_scaling(betas, f) if np.ptp(f) > 0 else np.zeros(betas.shape[2]) for f in factors)
+        prior, likelihood = (
+            compat.power_scaling(betas, f) if np.ptp(f) > 0 else np.zeros(betas.shape[2]) for f in factors
+        )
         conflict = np.where(likelihood > 0.05, "prior and data conflict", "the prior dominates")
         diagnosis = np.where(prior > 0.05, conflict, "not sensitive to the prior")
         return pd.DataFrame({"prior": prior, "likelihood": likelihood, "diagnosis": diagnosis}, self._terms)
@@ -218,7 +226,9 @@ class PosteriorFit(Fit):
         observed, replicated = criticism.replicate_correlations(
             individuals(self._problem), self._thetas[chosen], np.repeat(codes, weights.astype(np.int64)), rng
         )
-        table = pd.DataFrame(_described(replicated, level).T, pd.Index(centres, name=x), ["replicated", "lower", "upper"])
+        table = pd.DataFrame(
+            _described(replicated, level).T, pd.Index(centres, name=x), ["replicated", "lower", "upper"]
+        )
         table.insert(0, "observed", observed.mean(axis=0))
         table.insert(0, "n", np.bincount(codes, weights).astype(np.int64))
         label = f"Residual correlation of {' and '.join(spec.names)}"
@@ -241,7 +251,9 @@ class PosteriorFit(Fit):
         facts = {f"Prior {key}": text for key, text in self.model.priors.items() if key.startswith("beta")}
         if self._problem.groupings:
             spreads = self.group_summary().iterrows()
-            facts["Group SDs"] = "; ".join(f"{part} by {group}: {row['estimate']:.3g}" for (group, part), row in spreads)
+            facts["Group SDs"] = "; ".join(
+                f"{part} by {group}: {row['estimate']:.3g}" for (group, part), row in spreads
+            )
         facts["Draws"] = f"{chains} x {draws:,} ({self.sampler}, seed {self.seed})"
         facts["Intervals"] = f"{100 * level:g}% equal-tailed"
         return facts | self._diagnostics._display()[1]
@@ -257,13 +269,18 @@ def compare_loo(*fits: PosteriorFit, **named: PosteriorFit) -> pd.DataFrame:
     first = next(iter(by_label.values()))._problem
     for label, fit in by_label.items():
         if not isinstance(fit, PosteriorFit):
-            raise BayescorrError(f"compare_loo needs posteriors from model.sample(), but {label!r} is a {fit.method} fit.")
+            raise BayescorrError(
+                f"compare_loo needs posteriors from model.sample(), but {label!r} is a {fit.method} fit."
+            )
         problem = fit._problem
-        alike = [kind == "continuous" for kind in problem.family.kinds] == [kind == "continuous" for kind in first.family.kinds]
+        alike = [kind == "continuous" for kind in problem.family.kinds] == [
+            kind == "continuous" for kind in first.family.kinds
+        ]
         if not (alike and np.array_equal(problem.y, first.y) and np.array_equal(problem.weights, first.weights)):
             raise BayescorrError(
-                f"LOO compares models of the same observations, but {label!r} has other rows, or other responses. "
-                "Drop the rows that any model lacks before fitting, and keep each response continuous or discrete."
+                f"LOO compares models of the same observations, but {label!r} has other rows, or other "
+                "responses. Drop the rows that any model lacks before fitting, and keep each response "
+                "continuous or discrete."
             )
     loos = dict(sorted(((label, fit.loo()) for label, fit in by_label.items()), key=lambda item: -item[1].elpd))
     best = next(iter(loos.values())).pointwise["elpd"].to_numpy()
@@ -271,70 +288,6 @@ def compare_loo(*fits: PosteriorFit, **named: PosteriorFit) -> pd.DataFrame:
         (loo.elpd, loo.se, loo.p_loo, *weighted_sum(loo.pointwise["elpd"].to_numpy() - best, first.weights), loo.n_bad)
         for loo in loos.values()
     ]
-    return pd.DataFrame(rows, pd.Index(list(loos), name="model"), ["elpd", "se", "p_loo", "elpd_diff", "diff_se", "n_bad"])
-
-
-def _diagnose(model: Model, chains: nuts.Chains) -> Diagnostics:
-    names, draws = labels.flattened(model._spec, chains.thetas)
-    sizes = {f"ess_{part}": compat.effective_size(draws, part) for part in ("bulk", "tail")}
-    table = pd.DataFrame({"r_hat": compat.r_hat(draws), **sizes}, pd.Index(names, name="parameter"))
-    energy, diverging = chains.statistics["energy"], chains.statistics["diverging"]
-    with np.errstate(all="ignore"):
-        bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
-    return Diagnostics(table, int(diverging.sum()), diverging.size, float(bfmi.min()))
-
-
-def from_chains(
-    model: Model, chains: nuts.Chains, diagnostics: Diagnostics, notes: Sequence[Note], sampler: str, seed: int, keep: bool
-) -> PosteriorFit:
-    thetas = chains.thetas.reshape(-1, chains.thetas.shape[-1])
-    cov = np.atleast_2d(np.cov(thetas[:, : model._spec.problem.n_beta].T))
-    return PosteriorFit(model, thetas.mean(axis=0), cov, tuple(notes), sampler, seed, chains, diagnostics, keep)
-
-
-def _notes(model: Model, chains: nuts.Chains, diagnostics: Diagnostics) -> list[Note]:
-    problem, priors = model._spec.problem, model._priors
-    texts = [] if diagnostics.ok else [diagnostics.verdict]
-    if problem.plugin:
-        texts.append(
-            "A plug-in posterior holds the margins fixed at their estimates, so its intervals are too narrow. "
-            "Use margins='joint'."
-        )
-    if len(priors.proper) < len(priors.priors) and not estimate(problem, priors.penalty(problem.n_fixed)).finite:
-        texts.append("The likelihood has no finite maximum, so with flat priors the posterior is improper. Use proper priors.")
-    return [Note(FitWarning, text) for text in texts] + assumption_notes(model._spec, chains.thetas.mean(axis=(0, 1)))
-
-
-def sample(
-    model: Model, draws: int, tune: int | None, chains: int, cores: int | None, seed: Any, progress: bool,
-    sampler: str, target_accept: float | None, log_likelihood: bool,
-) -> PosteriorFit:  # fmt: skip
-    problem = model._spec.problem
-    _options.choice("sampler", sampler, ("nutpie", "pymc"))
-    chains = _options.whole("chains", chains, 1, _limits.CHAINS)
-    most = _limits.STORED_CELLS // (chains * (50 + 4 * len(problem.start)))  # with statistics and ArviZ's copies
-    settings = nuts.Settings(
-        _options.whole("draws", draws, 8, most),
-        None if tune is None else _options.whole("tune", tune, 1, most),
-        chains,
-        _options.cores("cores", cores),
-        _options.seed(seed),
-        progress,
-        None if target_accept is None else _options.probability("target_accept", target_accept),
+    return pd.DataFrame(
+        rows, pd.Index(list(loos), name="model"), ["elpd", "se", "p_loo", "elpd_diff", "diff_se", "n_bad"]
     )
-    if log_likelihood and chains * draws * problem.n_rows > _limits.STORED_CELLS:
-        raise BayescorrError(
-            f"log_likelihood=True would keep {chains * draws * problem.n_rows:,} numbers, past the limit of "
-            f"{_limits.STORED_CELLS:,}. Leave it out: loo() does not need it."
-        )
-    target = make_target(problem, model._priors)
-    if sampler == "nutpie":
-        run = nuts.run_nutpie(target, settings)
-    else:
-        from bayescorr._bayes.pymc_model import model_of
-
-        run = nuts.run_pymc(target, model_of(model._spec, target, fused=True), settings)
-    diagnostics = _diagnose(model, run)
-    notes = _notes(model, run, diagnostics)
-    announce(notes)
-    return from_chains(model, run, diagnostics, notes, sampler, settings.seed, bool(log_likelihood))

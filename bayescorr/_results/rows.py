@@ -70,7 +70,8 @@ def warn_if_impossible(spec: Spec, theta: Array, rows: Rows) -> None:
         k = outside[0]
         warn(
             FitWarning,
-            f"In {len(outside)} of the new rows, rho is outside the range that the fitted binary margins allow: at "
-            f"position {k} it is {rho[k]:.3f}, and the range is {bounds[0][k]:.3f} to {bounds[1][k]:.3f}. The model "
-            "does not extend that far; predict nearer the data, or use family='probit'.",
+            f"In {len(outside)} of the new rows, rho is outside the range that the fitted binary margins "
+            f"allow: at position {k} it is {rho[k]:.3f}, and the range is {bounds[0][k]:.3f} to "
+            f"{bounds[1][k]:.3f}. The model does not extend that far; predict nearer the data, or use "
+            "family='probit'.",
         )

@@ -1,0 +1,95 @@
+"""From the arguments of `Model.sample` to a judged posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescorr import _limits, _options
+from bayescorr._bayes import compat, labels, nuts
+from bayescorr._bayes.target import make_target
+from bayescorr._errors import BayescorrError, FitWarning, Note, announce
+from bayescorr._mle.checks import assumption_notes
+from bayescorr._mle.estimate import estimate
+from bayescorr._results.checks import Diagnostics
+from bayescorr._results.posterior import PosteriorFit
+
+if TYPE_CHECKING:
+    from bayescorr._model import Model
+
+
+def _diagnose(model: Model, chains: nuts.Chains) -> Diagnostics:
+    names, draws = labels.flattened(model._spec, chains.thetas)
+    sizes = {f"ess_{part}": compat.effective_size(draws, part) for part in ("bulk", "tail")}
+    table = pd.DataFrame({"r_hat": compat.r_hat(draws), **sizes}, pd.Index(names, name="parameter"))
+    energy, diverging = chains.statistics["energy"], chains.statistics["diverging"]
+    with np.errstate(all="ignore"):
+        bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
+    return Diagnostics(table, int(diverging.sum()), diverging.size, float(bfmi.min()))
+
+
+def from_chains(
+    model: Model,
+    chains: nuts.Chains,
+    diagnostics: Diagnostics,
+    notes: Sequence[Note],
+    sampler: str,
+    seed: int,
+    keep: bool,
+) -> PosteriorFit:
+    thetas = chains.thetas.reshape(-1, chains.thetas.shape[-1])
+    cov = np.atleast_2d(np.cov(thetas[:, : model._spec.problem.n_beta].T))
+    return PosteriorFit(model, thetas.mean(axis=0), cov, tuple(notes), sampler, seed, chains, diagnostics, keep)
+
+
+def _notes(model: Model, chains: nuts.Chains, diagnostics: Diagnostics) -> list[Note]:
+    problem, priors = model._spec.problem, model._priors
+    texts = [] if diagnostics.ok else [diagnostics.verdict]
+    if problem.plugin:
+        texts.append(
+            "A plug-in posterior holds the margins fixed at their estimates, so its intervals are too "
+            "narrow. Use margins='joint'."
+        )
+    if len(priors.proper) < len(priors.priors) and not estimate(problem, priors.penalty(problem.n_fixed)).finite:
+        texts.append(
+            "The likelihood has no finite maximum, so with flat priors the posterior is improper. Use proper priors."
+        )
+    return [Note(FitWarning, text) for text in texts] + assumption_notes(model._spec, chains.thetas.mean(axis=(0, 1)))
+
+
+def sample(
+    model: Model, draws: int, tune: int | None, chains: int, cores: int | None, seed: Any, progress: bool,
+    sampler: str, target_accept: float | None, log_likelihood: bool,
+) -> PosteriorFit:  # fmt: skip
+    problem = model._spec.problem
+    _options.choice("sampler", sampler, ("nutpie", "pymc"))
+    chains = _options.whole("chains", chains, 1, _limits.CHAINS)
+    most = _limits.STORED_CELLS // (chains * (50 + 4 * len(problem.start)))  # with statistics and ArviZ's copies
+    settings = nuts.Settings(
+        _options.whole("draws", draws, 8, most),
+        None if tune is None else _options.whole("tune", tune, 1, most),
+        chains,
+        _options.cores("cores", cores),
+        _options.seed(seed),
+        progress,
+        None if target_accept is None else _options.probability("target_accept", target_accept),
+    )
+    if log_likelihood and chains * draws * problem.n_rows > _limits.STORED_CELLS:
+        raise BayescorrError(
+            f"log_likelihood=True would keep {chains * draws * problem.n_rows:,} numbers, past the limit of "
+            f"{_limits.STORED_CELLS:,}. Leave it out: loo() does not need it."
+        )
+    target = make_target(problem, model._priors)
+    if sampler == "nutpie":
+        run = nuts.run_nutpie(target, settings)
+    else:
+        from bayescorr._bayes.pymc_model import model_of
+
+        run = nuts.run_pymc(target, model_of(model._spec, target, fused=True), settings)
+    diagnostics = _diagnose(model, run)
+    notes = _notes(model, run, diagnostics)
+    announce(notes)
+    return from_chains(model, run, diagnostics, notes, sampler, settings.seed, bool(log_likelihood))

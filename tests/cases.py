@@ -1,0 +1,62 @@
+"""Data, models and helpers that several test files share."""
+
+import json
+import subprocess
+import sys
+import warnings
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+import bayescorr as bc
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = ROOT / "tests" / "reference"
+EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
+
+LINKS = ["logistic", "tanh", "fisher_z"]
+LATENT = ["normal", "probit", "ordinal"]
+FAMILIES = ["normal", "bernoulli", "student", "probit", "ordinal"] + [(a, b) for a in LATENT for b in LATENT if a != b]
+FORMULA = "y1 + y2 ~ x1 + x2"
+BETA = {"logistic": [-0.8, 0.9, 0.0], "tanh": [0.1, 1.0, 0.0], "fisher_z": [0.05, 0.5, 0.0]}
+
+
+def label(family):
+    return family if isinstance(family, str) else "-".join(family)
+
+
+def table(name):
+    return bc.datasets.load(name) if name in bc.datasets.names() else pd.read_csv(REFERENCE / "data" / f"{name}.csv")
+
+
+def simulated(family="normal", n=500, link="tanh", seed=0):
+    return bc.simulate(n, BETA[link], family=family, link=link, mean=([0.2, -0.4, 0.1], [0.0, -0.2, 0.3]), seed=seed)
+
+
+def model_for(family="normal", n=500, link="tanh", formula=FORMULA, **options):
+    data = simulated(family, n, link).assign(g=lambda d: d.index % 12)
+    return bc.Model(formula, data, family=family, link=link, **options)
+
+
+@cache
+def fits_for(family="normal"):
+    """The MLE, a bootstrap and a posterior of one model."""
+    model = model_for(family)
+    mle = model.fit_mle()
+    return mle, mle.bootstrap(300, seed=1, progress=False), model.sample(500, seed=1, progress=False)
+
+
+@contextmanager
+def no_warnings():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", bc.BayescorrWarning)
+        yield
+
+
+def python(code, **options):
+    """What some code prints in a new process."""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout

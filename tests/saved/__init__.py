@@ -1,0 +1,1 @@
+"""Files that users may hold. Every later release must open them; never write them again."""

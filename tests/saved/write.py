@@ -1,0 +1,47 @@
+"""Write a saved fit of each kind, with its answers, when a new format version is released.
+
+Usage: python -m tests.saved.write FOLDER
+
+Run it under each PyMC generation.
+"""
+
+import json
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import bayescorr as bc
+
+FORMULA = "`mg/dL` + bill_depth_mm ~ bs(`body mass`, df=4) + sex"
+NEW = {"body mass": [3200, 4100, 5500], "sex": ["female", "male", "male"], "island": ["Dream", "Biscoe", "Dream"]}
+
+
+def data():
+    return bc.datasets.load("penguins").rename(columns={"bill_length_mm": "mg/dL", "body_mass_g": "body mass"})
+
+
+def answers(fit):
+    return {"beta": fit.beta.tolist(), "se": fit.se.tolist(), "predict": fit.predict(NEW).to_numpy().ravel().tolist()}
+
+
+def fits():
+    priors = {"beta[sex[T.male]]": bc.Prior("StudentT", nu=4)}
+    model = bc.Model(FORMULA, data(), mean="species + sex", scale="sex", priors=priors)
+    coarse = data().assign(long=lambda d: d["mg/dL"] > 45)
+    grouped = bc.Model("long + year ~ sex + (1 | island)", coarse, family=("probit", "ordinal"), mean="sex")
+    return {
+        "mle": model.fit_mle(),
+        "map": model.fit_map(),
+        "bootstrap": model.fit_mle().bootstrap(100, interval="bca", seed=1),
+        "posterior": model.sample(50, chains=2, seed=1),
+        "grouped": grouped.sample(50, chains=2, seed=1),
+    }
+
+
+if __name__ == "__main__":
+    for kind, fit in fits().items():
+        path = Path(sys.argv[1]) / f"{kind}-pymc{version('pymc')[0]}.nc"
+        if path.exists():
+            sys.exit(f"{path} exists, and a released file is never replaced.")
+        fit.save(path)
+        path.with_suffix(".json").write_text(json.dumps(answers(fit)) + "\n")

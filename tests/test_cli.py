@@ -1,0 +1,153 @@
+"""The command, run as a user runs it."""
+
+import io
+import json
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import bayescorr as bc
+from tests.cases import FORMULA, python, simulated, table
+
+COMMAND = [sys.executable, "-m", "bayescorr"]
+
+
+@pytest.fixture
+def run(tmp_path):
+    simulated().to_csv(tmp_path / "data.csv", index=False)
+
+    def call(*arguments, status=0, **options):
+        done = subprocess.run([*COMMAND, *arguments], cwd=tmp_path, capture_output=True, text=True, **options)
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return call
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+@pytest.mark.parametrize("command", [[], ["fit"], ["predict"], ["power"], ["demo"]])
+def test_help_has_examples(run, command):
+    assert "Example" in run(*command, "--help").stdout
+
+
+def test_version_and_help_load_no_numerical_library(run):
+    assert run("--version").stdout == f"bayescorr {bc.__version__}\n"
+    assert python("import sys, bayescorr._cli.main; print('numpy' in sys.modules)").strip() == "False"
+
+
+def test_demo(run, tmp_path):
+    printed = run("demo", "--report", "demo.html").stdout
+    assert all(words in printed for words in ("mle", "bayes", "sex[T.Male]", "looks sound", "Posterior rho"))
+    assert "systolic and diastolic" in (tmp_path / "demo.html").read_text(encoding="utf-8")
+
+
+def test_all_methods_as_json_then_predict_and_power_from_the_saved_fit(run, tmp_path):
+    options = ["--link", "fisher_z", "--scale", "x1", "--n-boot", "200", "--prior", "beta[x2]=Normal(mu=0, sigma=0.01)"]
+    done = run(
+        "fit", "data.csv", FORMULA, "--method", "all", "--seed", "3", "--format", "json", "--save", "fit.nc", *options
+    )
+    result = strict(done.stdout)
+    mle = bc.Model(FORMULA, simulated(), link="fisher_z", scale="x1").fit_mle()
+    assert list(result) == ["mle", "bootstrap", "bayes"]
+    assert result["mle"]["beta"] == pytest.approx(mle.beta.to_dict())
+    assert result["bootstrap"]["se"] == pytest.approx(mle.bootstrap(200, seed=3).se.to_dict())
+    assert result["bayes"]["se"]["x2"] < 0.011
+    predicted = pd.read_csv(
+        io.StringIO(run("predict", "fit.nc", "--at", "x1=0,1", "--at", "x2=0.5", "--format", "csv").stdout)
+    )
+    assert predicted["rho"].tolist() == pytest.approx(bc.load(tmp_path / "fit.nc").predict(predicted)["rho"].tolist())
+    assert len(strict(run("predict", "fit.mle.nc", "data.csv", "--format", "json").stdout)) == 500
+    assert "gives the wald test" in run("power", "--pilot", "fit.mle.nc", "--target", "0.5", "--n-sim", "40").stdout
+
+
+def test_standard_input_and_ordered_categories(run):
+    data = simulated(("ordinal", "normal"))
+    text = data.assign(y1=data["y1"].cat.rename_categories(["none", "mild", "bad", "awful"])).to_csv(
+        sep=";", decimal=","
+    )
+    assert "--order" in run("fit", "-", FORMULA, input=text, status=2).stderr
+    result = strict(
+        run("fit", "-", FORMULA, "--order", "y1=none,mild,bad,awful", "--format", "json", input=text).stdout
+    )
+    assert result["mle"]["beta"] == pytest.approx(bc.Model(FORMULA, data).fit_mle().beta.to_dict())
+
+
+def test_an_untrustworthy_fit_has_its_own_exit_code(run):
+    text = table("sim_binary_boundary_100").to_csv(index=False)
+    done = run("fit", "-", FORMULA, "--link", "logistic", "--format", "json", input=text, status=3)
+    assert strict(done.stdout)["mle"]["se"]["x1"] is None
+    assert "boundary" in done.stderr
+    assert "--method bayes" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["fit", "absent.csv", FORMULA], "No such file"),
+        (["fit", "data.csv", "y1 + y2 ~ x3"], "no column 'x3'"),
+        (["fit", "data.csv", FORMULA, "--method", "best"], "--method"),
+        (["fit", "data.csv", FORMULA, "--draws", "10"], "--draws has no effect"),
+        (["fit", "data.csv", FORMULA, "--sheet", "a"], "--sheet does not apply"),
+        (["fit", "data.csv", FORMULA, "--report", "./data.csv"], "will not be overwritten"),
+        (["fit", "data.csv", FORMULA, "--save", "absent/fit.nc"], "folder does not exist"),
+        (["predict", "data.csv", "--at", "x1=1"], "not a saved bayescorr fit"),
+        (["power", "--n", "100"], "--beta"),
+        (["power", "--n", "100", "--beta", "0,1", "--checkpoint", "data.csv"], "not a bayescorr checkpoint"),
+    ],
+)
+def test_bad_input(run, tmp_path, arguments, words):
+    before = (tmp_path / "data.csv").read_bytes()
+    done = run(*arguments, status=2)
+    assert words in done.stderr
+    assert done.stdout == ""
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
+
+
+def test_the_users_text_stays_text(run):
+    text = simulated().assign(x2=["[red]a", "\x1b[31m[/red]b"] * 250).rename(columns={"x1": "=1+1"}).to_csv(index=False)
+    formula = "y1 + y2 ~ `=1+1` + x2"
+    printed = run("fit", "-", formula, input=text).stdout
+    assert "[red]a" in printed
+    assert "\x1b" not in printed
+    assert (
+        "'=1+1"
+        in pd.read_csv(io.StringIO(run("fit", "-", formula, "--format", "csv", input=text).stdout))["term"].tolist()
+    )
+
+
+def test_power_resumes_and_plots(run, tmp_path):
+    arguments = [
+        "power",
+        "--n",
+        "100,200",
+        "--beta",
+        "-0.25,1",
+        "--n-sim",
+        "50",
+        "--format",
+        "csv",
+        "--checkpoint",
+        "study.jsonl",
+        "--plot",
+        "curve.png",
+    ]
+    assert run(*arguments).stdout == run(*arguments).stdout
+    assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("slow", [["bootstrap", "--n-boot", "9000000"], ["bayes", "--draws", "400000"]])
+def test_ctrl_c_leaves_nothing_behind(run, tmp_path, slow):
+    arguments = [*COMMAND, "fit", "data.csv", FORMULA, "--save", "fit.nc", "--report", "out.html", "--method", *slow]
+    with subprocess.Popen(arguments, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stderr.read(1) == b"\r"  # the progress bar has appeared
+        process.send_signal(signal.SIGINT)
+        printed, _ = process.communicate(timeout=60)
+    assert (process.returncode, printed) == (130, b"")
+    assert [file.name for file in tmp_path.iterdir()] == ["data.csv"]

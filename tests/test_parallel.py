@@ -1,0 +1,144 @@
+"""A study gives one result wherever it runs, and however often it is interrupted."""
+
+import json
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cache
+
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import bayescorr as bc
+from bayescorr._power import runner
+from tests.cases import ROOT
+
+DESIGN = {"n": [100, 200], "beta": [0.25, 1, 0], "test": "bootstrap", "n_sim": 200, "n_boot": 1000, "seed": 1}
+
+
+def study(**changes):
+    return bc.power_study(**DESIGN | changes, progress=False).table
+
+
+@cache
+def expected():
+    return study(n_jobs=1)
+
+
+def assert_expected(table):
+    pd.testing.assert_frame_equal(table, expected(), check_exact=True)
+
+
+def wait_for_batches(path, count):
+    deadline = time.monotonic() + 200
+    while not (path.exists() and path.read_bytes().count(b"\n") > count):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def test_local_processes(monkeypatch):
+    monkeypatch.setattr(runner, "_WORTH_PROCESSES", 0)
+    assert_expected(study(n_jobs=2))
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: ThreadPoolExecutor(3), lambda: ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))]
+)
+def test_standard_executors(make):
+    with make() as executor:
+        assert_expected(study(executor=executor))
+
+
+@pytest.fixture(scope="module")
+def client():
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with cluster, Client(cluster) as connected:
+        yield connected
+
+
+def test_the_command_uses_a_dask_scheduler(client):
+    arguments = [
+        "power",
+        "--n",
+        "100",
+        "--beta",
+        "0.25,1,0",
+        "--n-sim",
+        "100",
+        "--seed",
+        "1",
+        "--format",
+        "json",
+        "--scheduler",
+    ]
+    done = subprocess.run(
+        [sys.executable, "-m", "bayescorr", *arguments, client.scheduler.address], capture_output=True
+    )
+    assert [row["power"] for row in json.loads(done.stdout)["table"]] == study(n=100, test="wald", n_sim=100)[
+        "power"
+    ].tolist()
+    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+
+
+def test_dask_survives_a_killed_worker(client, tmp_path):
+    path, victim = tmp_path / "study.jsonl", min(client.run(os.getpid).values())
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(study, executor=client, checkpoint=path)
+        wait_for_batches(path, 4)
+        os.kill(victim, signal.SIGKILL)
+        assert not running.done()
+        assert_expected(running.result(300))
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_study_resumes(tmp_path, blow):
+    path = tmp_path / "study.jsonl"
+    code = f"import bayescorr as bc; bc.power_study(**{DESIGN}, n_jobs=1, checkpoint={str(path)!r})"
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.DEVNULL) as process:
+        wait_for_batches(path, 3)
+        process.send_signal(blow)
+    finished = path.read_bytes()
+    assert process.returncode != 0
+    assert finished.count(b"\n") < 41
+    path.write_bytes(finished + b'{"n":200,"sets":[1')  # a line torn by the kill
+    assert_expected(study(checkpoint=path, seed=None))
+    assert path.read_bytes().startswith(finished)
+    assert path.read_bytes().count(b"\n") == 41
+
+
+@pytest.mark.parametrize(
+    "change", [{"seed": 2}, {"beta": [0.25, 1, 0.1]}, {"n_boot": 30}, {"sd": 2}, {"link": "logistic"}]
+)
+def test_a_checkpoint_of_another_design_is_refused_and_kept(tmp_path, change):
+    path, small = tmp_path / "study.jsonl", {"n_sim": 3, "n_boot": 20}
+    study(checkpoint=path, **small)
+    before = path.read_bytes()
+    with pytest.raises(bc.BayescorrError, match="different design"):
+        study(checkpoint=path, **small | change)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b\n1,2\n", "not a bayescorr checkpoint"),
+        ('{"format": "bayescorr-checkpoint", "version": 2, "design": {}}\n', "newer"),
+    ],
+)
+def test_a_foreign_or_newer_checkpoint_is_refused_and_kept(tmp_path, text, message):
+    (path := tmp_path / "study.jsonl").write_text(text)
+    with pytest.raises(bc.BayescorrError, match=message):
+        study(checkpoint=path)
+    assert path.read_text() == text
+
+
+def test_a_stored_checkpoint_of_version_1_resumes(tmp_path):
+    path = shutil.copy(ROOT / "tests" / "saved" / "v1" / "checkpoint.jsonl", tmp_path)
+    design = {"test": "wald", "n_sim": 10}
+    pd.testing.assert_frame_equal(study(checkpoint=path, **design), study(**design))

@@ -1,0 +1,102 @@
+"""The PyMC model: equal to the compiled posterior, and usable with PyMC's own functions."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import bayescorr as bc
+from bayescorr._bayes.target import make_target
+from tests.cases import FAMILIES, FORMULA, LINKS, fits_for, label, model_for, table
+
+GROUPED = {"formula": "y1 + y2 ~ x1 + (1 | g)"}
+PRIORS = {
+    "beta[x1]": bc.Prior("StudentT", nu=3, sigma=2),
+    "beta[x2]": bc.Prior("Laplace", mu=0.1, b=1),
+    "mean[x1]": bc.Prior("Cauchy", alpha=0, beta=2),
+    "scale": bc.Prior("Logistic"),
+    "nu": bc.Prior("LogNormal", mu=2),
+}
+STRUCTURES = {label(family): {"family": family} for family in FAMILIES} | {
+    "normal-scale-weights": {"scale": "x1", "weights": "g"},
+    "normal-plugin": {"margins": "plugin", "link": "logistic"},
+    "bernoulli-logistic": {"family": "bernoulli", "link": "logistic"},
+    "bernoulli-plugin": {"family": "bernoulli", "margins": "plugin", "link": "fisher_z"},
+    "student-priors": {"family": "student", "priors": PRIORS},
+    "normal-groups": GROUPED | {"priors": {"group_sd[beta]": bc.Prior("Exponential", lam=2)}},
+    "bernoulli-groups": GROUPED | {"family": "bernoulli"},
+    "ordinal-groups": GROUPED | {"family": ("normal", "ordinal")},
+}
+
+
+def assert_equal_to_the_compiled_posterior(model, fused):
+    graph, target = model.to_pymc(fused=fused), make_target(model._spec.problem, model._priors)
+    density = graph.compile_fn([graph.logp(), graph.dlogp()], mode="FAST_COMPILE")
+    problem = model._spec.problem
+    for z in np.random.default_rng(0).normal(size=(3, target.size)):
+        value, gradient = density({"theta_free__": z})
+        ours = target.functions()[0](z)
+        assert value == pytest.approx(ours[0] - problem.n_obs * problem.log_units, abs=1e-6)
+        assert gradient == pytest.approx(ours[1], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", STRUCTURES)
+def test_the_plain_density_is_the_compiled_posterior(name):
+    assert_equal_to_the_compiled_posterior(model_for(n=150, **STRUCTURES[name]), fused=False)
+
+
+@pytest.mark.parametrize("name", ["normal-scale-weights", "bernoulli", "normal-plugin", "ordinal-groups"])
+def test_the_fused_op_is_too(name):
+    assert_equal_to_the_compiled_posterior(model_for(n=150, **STRUCTURES[name]), fused=True)
+
+
+@pytest.mark.parametrize("margins", ["joint", "plugin"])
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("family", ["normal", "bernoulli"])
+def test_the_flat_prior_mode_is_the_mle(family, link, margins):
+    model = model_for(family, 1500, link, margins=margins, priors="flat")
+    mle, mode = model.fit_mle(), model.fit_map()
+    assert mle.status == mode.status == "converged"
+    assert ((mode.beta - mle.beta).abs() < 1e-3 * mle.se).all()
+
+
+def test_a_mode_on_the_boundary_says_so():
+    model = bc.Model(FORMULA, table("sim_binary_boundary_100"), link="logistic", priors="flat")
+    with pytest.warns(bc.FitWarning, match="boundary"):
+        assert model.fit_map().status == "boundary"
+
+
+@pytest.mark.parametrize("family", ["normal", "bernoulli"])
+def test_pymcs_own_functions_work(family):
+    post = fits_for(family)[2]
+    model, mode = post.model, post.model.fit_map()
+    with model.to_pymc() as graph:
+        found = pm.find_MAP(progressbar=False)
+        trace = pm.sample(500, tune=300, chains=2, cores=1, random_seed=1, progressbar=False, nuts_sampler="pymc")
+        prior = pm.sample_prior_predictive(100, random_seed=1)
+        replicated = pm.sample_posterior_predictive(post.idata, random_seed=1, progressbar=False)
+    assert [variable.name for variable in graph.observed_RVs] == ["y"]
+    assert (np.abs(found["beta"] - mode.beta) < 0.01 * mode.se).all()
+    beta = trace.posterior["beta"]
+    assert list(beta.coords["term"]) == list(model.terms)
+    assert (np.abs(beta.mean(("chain", "draw")).to_numpy() - post.beta) < 0.2 * post.se).all()
+    assert prior.prior_predictive["y"].shape == (1, 100, 500, 2)
+    assert stats.ks_2samp(prior.prior["beta"][0, :, 1], model.prior_predictive(seed=1).beta["x1"]).pvalue > 0.001
+    y = replicated.posterior_predictive["y"].to_numpy().reshape(-1, 2)
+    assert np.corrcoef(y.T)[0, 1] == pytest.approx(model.data["y1"].corr(model.data["y2"]), abs=0.03)
+
+
+def test_an_offset_adds_the_users_own_term():
+    full = model_for(priors="flat", mean="x1 + x2").fit_mle()
+    model = model_for(formula="y1 + y2 ~ x2", priors="flat", mean="x1 + x2")
+    with model.to_pymc(offset=lambda: pm.Flat("slope") * model.data["x1"].to_numpy()):
+        found = pm.find_MAP(progressbar=False)
+    assert found["slope"] == pytest.approx(full.beta["x1"], abs=0.01 * full.se["x1"])
+
+
+def test_pymcs_sampler_on_request():
+    default = fits_for("normal")[2]
+    post = default.model.sample(500, chains=2, cores=2, sampler="pymc", seed=1, progress=False)
+    assert post.sampler == "pymc"
+    assert ((post.beta - default.beta).abs() < 0.2 * default.se).all()
+    assert post.se.to_numpy() == pytest.approx(default.se.to_numpy(), rel=0.15)

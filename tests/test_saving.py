@@ -1,0 +1,130 @@
+"""Saved fits open whole, in any process and under either PyMC generation."""
+
+import json
+import shutil
+
+import arviz as az
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayescorr as bc
+from tests.cases import FORMULA, ROOT, fits_for, model_for, python, simulated, table
+from tests.saved import write
+
+STORED = sorted((ROOT / "tests" / "saved").glob("v*/*.nc"))
+
+
+def test_every_kind_is_stored_from_both_generations():
+    kinds = ("mle", "map", "bootstrap", "posterior", "grouped")
+    assert {path.stem for path in STORED} == {f"{kind}-pymc{major}" for kind in kinds for major in (5, 6)}
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_stored_files_give_their_answers(path):
+    found = write.answers(bc.load(path))
+    for name, values in json.loads(path.with_suffix(".json").read_text()).items():
+        assert found[name] == pytest.approx(values, rel=1e-9, abs=1e-12)
+
+
+def test_awkward_names_and_splines_predict_identically_in_a_new_process(tmp_path):
+    fit = bc.Model(write.FORMULA, write.data()).fit_mle()
+    fit.save(tmp_path / "fit.nc")
+    code = f"import bayescorr as bc; print(bc.load('fit.nc').predict({write.NEW}).to_numpy().tolist())"
+    assert json.loads(python(code, cwd=tmp_path)) == fit.predict(write.NEW).to_numpy().tolist()
+
+
+def reopened(fit, folder):
+    fit.save(folder / "fit.nc")
+    return bc.load(folder / "fit.nc")
+
+
+def test_a_loaded_fit_can_do_everything(tmp_path):
+    mle, boot, post = fits_for()
+    assert reopened(mle, tmp_path).test(method="lr") == mle.test(method="lr")
+    pd.testing.assert_frame_equal(reopened(mle, tmp_path).bootstrap(300, seed=1).draws, boot.draws)
+    pd.testing.assert_frame_equal(reopened(boot, tmp_path).summary(interval="bca"), boot.summary(interval="bca"))
+    assert reopened(post, tmp_path).loo().elpd == post.loo().elpd
+
+
+def _untidy():
+    data = simulated().assign(
+        day=pd.date_range("2020-01-01", periods=500), flag=lambda d: d["x2"] > 0.5, year=[2007, 2008] * 250
+    )
+    return bc.Model(
+        "y1 + np.exp(y2) ~ years(day) + flag + C(year)", data.set_axis([f"r{k}" for k in range(500)])
+    ).fit_mle()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        _untidy,
+        lambda: bc.Model(FORMULA, table("sim_binary_boundary_100"), link="logistic").fit_mle(),
+        lambda: bc.Model("breathless + wheeze ~ age", table("coalminers"), weights="count", event=0).fit_mle(
+            "sandwich"
+        ),
+        lambda: model_for().fit_mle().bootstrap(50, cluster="g", interval="bca", seed=1),
+        lambda: model_for(margins="plugin").sample(30, seed=1, log_likelihood=True),
+    ],
+)
+def test_options_and_warnings_survive(make, tmp_path):
+    fit = make()
+    loaded = reopened(fit, tmp_path)
+    assert (str(loaded), loaded.warnings, loaded.reliable) == (str(fit), fit.warnings, fit.reliable)
+    pd.testing.assert_frame_equal(loaded.predict(), fit.predict())
+
+
+def test_arviz_opens_a_saved_posterior(tmp_path):
+    post = fits_for()[2]
+    post.save(tmp_path / "fit.nc")
+    assert np.array_equal(az.from_netcdf(tmp_path / "fit.nc").posterior["beta"], post.idata.posterior["beta"])
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    (path := tmp_path / "fit.nc").write_text("old")
+    real = xr.Dataset.to_netcdf
+
+    def interrupted(self, *arguments, **options):
+        real(self, *arguments, **options)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        fits_for()[0].save(path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def edited(folder, name, change):
+    path = shutil.copy(ROOT / "tests" / "saved" / "v1" / "mle-pymc5.nc", folder)
+    with h5py.File(path, "r+") as file:
+        file.attrs[name] = change(file.attrs[name])
+    return path
+
+
+def test_loading_runs_no_code_from_the_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    path = edited(tmp_path, "description", lambda text: text.replace("df=4) + sex", "df=4) + I(open('ran', 'w'))"))
+    with pytest.raises(bc.BayescorrError, match="do not allow"):
+        bc.load(path)
+    assert not (tmp_path / "ran").exists()
+
+
+def test_files_that_cannot_be_loaded_say_why(tmp_path):
+    (tmp_path / "cut.nc").write_bytes(STORED[0].read_bytes()[:9000])
+    (tmp_path / "text.nc").write_text("a,b\n")
+    xr.Dataset({"x": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    messages = {
+        "cut.nc": "truncated or damaged",
+        "text.nc": "not a saved bayescorr fit",
+        "other.nc": "not a saved bayescorr fit",
+        "absent.nc": "No such file",
+        edited(tmp_path, "format_version", lambda version: version + 1): "newer bayescorr",
+    }
+    for name, message in messages.items():
+        with pytest.raises(bc.BayescorrError, match=message):
+            bc.load(tmp_path / name)
+    with pytest.raises(bc.BayescorrError, match="folder does not exist"):
+        fits_for()[0].save(tmp_path / "absent" / "fit.nc")
