@@ -55,11 +55,11 @@ def seconds(function):
     return time.perf_counter() - started
 
 
-def in_parallel(function, items):
+def in_parallel(function, items, chunk=10):
     """Map on all cores, without bayescorr's warnings."""
     threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     silence = {"initializer": warnings.filterwarnings, "initargs": ("ignore", "", UserWarning)}
-    return list(get_reusable_executor(env=threads, **silence).map(function, items, chunksize=10))
+    return list(get_reusable_executor(env=threads, **silence).map(function, items, chunksize=chunk))
 
 
 def process(*arguments, env=None):

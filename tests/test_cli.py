@@ -45,7 +45,7 @@ def test_version_and_help_load_no_numerical_library(run):
 def test_demo(run, tmp_path):
     printed = run("demo", "--report", "demo.html").stdout
     assert all(words in printed for words in ("mle", "bayes", "sex[T.Male]", "looks sound", "Posterior rho"))
-    assert "systolic and diastolic" in (tmp_path / "demo.html").read_text(encoding="utf-8")
+    assert "misses a pattern in age" in (tmp_path / "demo.html").read_text(encoding="utf-8")
 
 
 def test_all_methods_as_json_then_predict_and_power_from_the_saved_fit(run, tmp_path):

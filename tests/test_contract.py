@@ -34,7 +34,8 @@ def test_the_methods_agree(family):
     parametric = mle.bootstrap(300, kind="parametric", seed=1, progress=False)
     assert post.diagnostics().ok
     assert ((post.beta - mle.beta).abs() < 0.5 * mle.se).all()
-    for fit in (boot, parametric, post):
+    assert boot.se.to_numpy() == pytest.approx(mle.model.fit_mle("sandwich").se.to_numpy(), rel=0.2)
+    for fit in (parametric, post):
         assert fit.se.to_numpy() == pytest.approx(mle.se.to_numpy(), rel=0.2)
 
 

@@ -95,6 +95,7 @@ def test_the_report_is_whole_and_needs_no_network(tmp_path):
     text = page(tmp_path, *fits_for())
     assert {source[:22] for source in re.findall(r'(?:src|href)="(.*?)"', text)} == {"data:image/png;base64,"}
     assert all(words in text for words in ("500 used, 0 dropped", "Maximum likelihood", "Bootstrap", "looks sound"))
+    assert "misses a pattern" not in text
     assert all(f"{fit.beta['x1']:.3g} (" in text for fit in fits_for())
 
 

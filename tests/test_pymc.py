@@ -71,11 +71,11 @@ def test_pymcs_own_functions_work(family):
     post = fits_for(family)[2]
     model, mode = post.model, post.model.fit_map()
     with model.to_pymc() as graph:
+        assert [variable.name for variable in graph.observed_RVs] == ["y"]
         found = pm.find_MAP(progressbar=False)
         trace = pm.sample(500, tune=300, chains=2, cores=1, random_seed=1, progressbar=False, nuts_sampler="pymc")
         prior = pm.sample_prior_predictive(100, random_seed=1)
         replicated = pm.sample_posterior_predictive(post.idata, random_seed=1, progressbar=False)
-    assert [variable.name for variable in graph.observed_RVs] == ["y"]
     assert (np.abs(found["beta"] - mode.beta) < 0.01 * mode.se).all()
     beta = trace.posterior["beta"]
     assert list(beta.coords["term"]) == list(model.terms)

@@ -187,7 +187,7 @@ def demo(report: str | None, seed: int | None, cores: int | None, quiet: bool) -
     """
     options.check_outputs([report], [])
     if not quiet:
-        terminal.tell("Note", "The first run after installing compiles the numerical code, which takes up to a minute.")
+        terminal.tell("Note", "A first run spends up to a minute compiling numerical code; later ones do not.")
     import bayescorr as bc
     from bayescorr._cli.results import print_fits
     from bayescorr._report.display import table_text

@@ -24,12 +24,13 @@ from bayescorr._report.curves import typical_profile
 from bayescorr._report.plots import plot_coefficients
 from bayescorr._results.base import Fit, labelled
 from bayescorr._results.bootstrap import BootstrapFit
+from bayescorr._results.checks import PredictiveCheck
 from bayescorr._results.point import MLEFit
 from bayescorr._text import gist
 from bayescorr._version import __version__
 
 _NAMES = {"mle": "Maximum likelihood", "map": "Posterior mode", "bootstrap": "Bootstrap", "posterior": "Posterior"}
-_MOST_PLOTS = 6
+_MOST_PLOTS, _MOST_REPLICATED = 6, 200_000
 
 
 def _picture(caption: str, draw: Callable[..., Any], height: float = 4.2, panels: int = 1) -> dict[str, str]:
@@ -110,13 +111,31 @@ def _curves(fit: Fit, level: float) -> list[dict[str, str]]:
     ]
 
 
-def _checks(fit: Any) -> list[dict[str, str]]:
+def _worst_check(fit: Any) -> PredictiveCheck | None:
+    """Of a posterior's predictive checks, the one that the data pass least well."""
+    names = list(_representative(fit) or fit._spec.uses.columns)[:_MOST_PLOTS]
+    if fit.n_obs > _MOST_REPLICATED:
+        return None
+    return min((fit.posterior_predictive(x) for x in names), key=lambda c: c._chance, default=None)
+
+
+def _misfit(check: PredictiveCheck | None) -> list[str]:
+    if check is None or check._chance > 0.005:
+        return []
+    return [
+        f"The model misses a pattern in {check.covariate}: in {check.n_outside} of {len(check.table)} bins the "
+        "observed correlation is outside the range that it predicts (see Diagnostics). Read the findings as an "
+        "overall trend. A spline, an interaction or another family may fit better."
+    ]
+
+
+def _diagnostic_plots(fit: Any, check: PredictiveCheck | None) -> list[dict[str, str]]:
     terms = list(fit.model.terms[:_MOST_PLOTS])
     caption = "Ranks of each chain's draws among all draws. Chains that agree give flat histograms."
     pictures = [_picture(caption, partial(fit.plot_rank, terms), 0.6 + 1.4 * len(terms), len(terms))]
-    if fit._spec.uses.columns and fit.n_obs <= 200_000:
+    if check is not None:
         caption = "Posterior predictive check. A point far outside its bar is a pattern that the model misses."
-        pictures.append(_picture(caption, fit.posterior_predictive().plot, 3.6))
+        pictures.append(_picture(caption, check.plot, 3.6))
     return pictures
 
 
@@ -127,7 +146,9 @@ def _content(fits: dict[str, Fit], level: float) -> dict[str, Any]:
     margins = {label: fit.marginal_summary(level) for label, fit in fits.items() if hasattr(fit, "marginal_summary")}
     draw = partial(plot_coefficients, terms=slopes[:30], level=level, standardize=True, **cast(Any, fits))
     height = 1.5 + len(slopes[:30]) * (0.25 + 0.12 * len(fits))
+    checks = {label: _worst_check(fit) for label, fit in fits.items() if fit.method == "posterior"}
     return {
+        "misfit": _misfit(checks.get(main_label)) if usable else [],
         "responses": main.model.responses,
         "meaning": main._problem.family.meaning,
         "covariates": list(_representative(main)),
@@ -148,7 +169,7 @@ def _content(fits: dict[str, Fit], level: float) -> dict[str, Any]:
         "curves": _curves(main, level),
         "coefficients": [_picture("The slopes, each for one SD of its term.", draw, height)] if slopes else [],
         "methods": [(label, fit._facts(level)) for label, fit in fits.items()],
-        "checks": [picture for fit in fits.values() if fit.method == "posterior" for picture in _checks(fit)],
+        "checks": [picture for label, check in checks.items() for picture in _diagnostic_plots(fits[label], check)],
     }
 
 

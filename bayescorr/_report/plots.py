@@ -64,14 +64,14 @@ def plot_coefficients(
             table = table.mul(np.where(spread > 0, spread, 1.0), axis=0)
         table, place = table.reindex(names), np.arange(len(names)) + 0.6 * (k + 0.5) / len(by_label) - 0.3
         ax.hlines(place, table["lower"], table["upper"], color=_look(k)["color"], lw=2)
-        entries.append((ax.plot(table["estimate"], place, ls="", **_look(k))[0], label))
+        marks = ax.plot(table["estimate"], place, ls="", **_look(k))[0]
+        entries.append((marks, label if fit.reliable else f"{label} (not reliable)"))
     ax.axvline(0, color=GREY, lw=0.6, zorder=0)
     ax.set_yticks(range(len(names)), map(literal, names))
     what = "Coefficient for one SD of each term" if standardize else "Coefficient"
     meaning = next(iter(by_label.values()))._problem.family.meaning
     ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=f"{what}, with {100 * level:g}% interval\nrho is the {meaning}")
-    style.legend(ax, entries)
-    style.flag_if_unreliable(ax, all(fit.reliable for fit in by_label.values()))
+    style.legend(ax, entries, above=True)
     return ax
 
 
@@ -123,7 +123,7 @@ def plot_predictive(check: PredictiveCheck, ax: Any) -> Any:
         ax.set_xticks(place, [literal(display.value(v)) for v in table.index], rotation=60 * (len(table) > 6))
         ax.set_xlim(-0.5, len(table) - 0.5)
     ax.set(xlabel=literal(check.covariate), ylabel=literal(check._label.replace(" of ", "\n", 1)))
-    style.legend(ax, [(dots, "observed"), (bars, f"{100 * check.level:g}% of replicated data sets")])
+    style.legend(ax, [(dots, "observed"), (bars, f"{100 * check.level:g}% of replicated data sets")], above=True)
     return ax
 
 

@@ -29,13 +29,14 @@ def prepared(ax: Any, size: tuple[float, float] = (7.0, 4.4)) -> Any:
     return ax
 
 
-def legend(ax: Any, entries: Sequence[tuple[Any, Any]], title: str | None = None) -> None:
+def legend(ax: Any, entries: Sequence[tuple[Any, Any]], above: bool = False) -> None:
     """A legend from (artist, label) pairs. Passing them explicitly keeps labels that start with an underscore."""
     if entries:
         artists, labels = zip(*entries)
-        ax.legend(artists, map(literal, labels), title=title and literal(title), frameon=False, fontsize="small")
+        outside = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 4, "frameon": False} if above else {}
+        ax.legend(artists, map(literal, labels), fontsize="small", **outside)
 
 
 def flag_if_unreliable(ax: Any, reliable: bool) -> None:
     if not reliable:
-        ax.set_title("Not reliable: see the fit's warnings", loc="right", fontsize="small", color=COLOURS[1])
+        ax.set_title("Not reliable:\nsee the fit's warnings", loc="right", fontsize="small", color=COLOURS[1])

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from bayescorr._model import Model
 
 
+_TEST_NAMES = {"lr": "Likelihood-ratio", "bootstrap": "Bootstrap Wald"}
+
+
 @dataclass(frozen=True)
 class Test:
     """A chi-squared test that some coefficients of beta are all zero.
@@ -51,7 +54,7 @@ class Test:
 
     def __str__(self) -> str:
         return (
-            f"{self.method} test that {', '.join(self.terms)} = 0: "
+            f"{_TEST_NAMES.get(self.method, self.method.capitalize())} test that {', '.join(self.terms)} = 0: "
             f"chi-squared = {self.statistic:.4g}, df = {self.df}, p = {self.p_value:.3g}"
         )
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from bayescorr import _limits, _options
 from bayescorr._engine.jit import Array
@@ -184,6 +185,16 @@ class PredictiveCheck(_Shown):
         """
         return self._table.copy()
 
+    @property
+    def n_outside(self) -> int:
+        """The bins whose observed correlation is outside the replicates' interval."""
+        return int(((self._table["p_value"] - 0.5).abs() > self.level / 2).sum())
+
+    @property
+    def _chance(self) -> float:
+        """Roughly, the probability of so many bins outside if the model is right."""
+        return float(bdtrc(self.n_outside - 1, len(self._table), 1 - self.level))
+
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Plot the observed correlations over the replicates' intervals."""
         from bayescorr._report.plots import plot_predictive
@@ -191,10 +202,9 @@ class PredictiveCheck(_Shown):
         return plot_predictive(self, ax)
 
     def _display(self) -> tuple[str, dict[str, str], pd.DataFrame]:
-        extreme = int(((self._table["p_value"] - 0.5).abs() > self.level / 2).sum())
         facts = {
             "Statistic": f"{self._label}, within bins of {self.covariate}",
-            "Outside": f"{extreme} of {len(self._table)} bins are beyond the central {self.level:.0%} of replicates",
+            "Outside": f"{self.n_outside} of {len(self._table)} bins, where {1 - self.level:.0%} are expected",
         }
         table = self._table.rename(index=display.value)
         return "Posterior predictive check", facts, table

@@ -3,14 +3,13 @@
 Usage: python -m tests.validation.groups
 """
 
-import time
-import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import bayescorr as bc
-from tests.measure import machine, markdown
+from tests.measure import in_parallel, markdown
 
 
 def grouped_data(family, groups, rows, seed):
@@ -26,23 +25,29 @@ def grouped_data(family, groups, rows, seed):
     return data.drop(columns=effects.columns).assign(school=[f"school {k}" for k in school]), sd
 
 
-def measure(family, groups, rows):
-    data, sd = grouped_data(family, groups, rows, seed=0)
-    started = time.perf_counter()
-    post = bc.Model("y1 + y2 ~ x1 + (1 | school)", data, family=family).sample(seed=1, progress=False)
+def _one(family, groups, rows, seed):
+    data, sd = grouped_data(family, groups, rows, seed)
+    model = bc.Model("y1 + y2 ~ x1 + (1 | school)", data, family=family)
+    post = model.sample(seed=1, cores=1, progress=False)
     checks, spread = post.diagnostics(), post.group_summary().iloc[0]
+    return checks.r_hat, checks.divergences, sd[0], spread["estimate"], spread["lower"] < sd[0] < spread["upper"]
+
+
+def measure(family, groups, rows, count):
+    found = in_parallel(partial(_one, family, groups, rows), range(count), chunk=1)
+    r_hat, divergences, truth, estimate, covered = np.array(found).T
     return {
         "family": family,
         "groups x rows": f"{groups} x {rows}",
-        "largest R-hat": checks.r_hat,
-        "divergences": checks.divergences,
-        "true SD": f"{sd[0]:.2f}",
-        "posterior SD (95%)": "{estimate:.2f} ({lower:.2f} to {upper:.2f})".format(**spread),
-        "seconds": round(time.perf_counter() - started),
+        "data sets": count,
+        "largest R-hat": r_hat.max(),
+        "most divergences": int(divergences.max()),
+        "true SD": truth[0],
+        "mean estimate": estimate.mean(),
+        "intervals that cover": int(covered.sum()),
     }
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", bc.BayescorrWarning)
-    rows = [measure(family, *size) for family in ("normal", "bernoulli") for size in ((20, 15), (150, 50))]
-    print(f"{markdown(pd.DataFrame(rows))}\n\n{machine()}")
+    sizes = ((20, 15, 20), (150, 50, 4))
+    print(markdown(pd.DataFrame([measure(family, *size) for family in ("normal", "bernoulli") for size in sizes])))

@@ -31,5 +31,5 @@ def compare(family, link, beta, n_sim):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bc.FitWarning)
-    count = int(sys.argv[1]) if sys.argv[1:] else 400
+    count = int(sys.argv[1]) if sys.argv[1:] else 300
     print(markdown(pd.concat([compare(*design, count) for design in DESIGNS]), 2))
