@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayescorr import _display as display
 from bayescorr import _priors
 from bayescorr._design.table import frame_from_arrays
 from bayescorr._errors import announce
 from bayescorr._mle.estimate import MAX_ITER, TOL
 from bayescorr._priors import Prior, PriorSet
-from bayescorr._report import display
 from bayescorr._results import point
 from bayescorr._spec import Options, Spec, make_spec
 

@@ -202,6 +202,7 @@ def make_spec(options: Options, data: Any) -> Spec:
     for name in uses.columns:
         if columns.is_factor(frame[name]):
             frame = frame.assign(**{name: frame[name].cat.remove_unused_categories()})
+            notes += columns.rare_level_notes(frame[name], weights)
         columns.check_covariate(frame[name], name in uses.factors, name in uses.dates)
     family = chosen or family_for([responses.guess_kind(column) for column in observed])
     events = _pair("event", options.event)

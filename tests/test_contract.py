@@ -52,7 +52,9 @@ def test_displays_and_plots_say_when_rho_is_latent(family):
     latent = family not in ("normal", "bernoulli", "student")
     for fit in fits_for(family):
         texts = (str(fit), fit._repr_html_(), fit.plot("x1").get_ylabel(), bc.plot_coefficients(fit).get_xlabel())
-        assert ["latent" in text.lower() for text in texts] == [latent] * 4
+        tables = fit.summary(), fit.predict(LOW), fit.contrast(HIGH, LOW), bc.compare(fit)
+        assert ["latent" in str(shown).lower() for shown in texts + tables] == [latent] * 8
+    assert ("latent" in fit.plot_trace()[-1].get_xlabel()) == latent
 
 
 def test_model_checks(family):

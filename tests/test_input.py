@@ -69,6 +69,10 @@ BAD_MODELS = [
     ("y1 + y2 ~ I(x1 - np.mean(x1))", data(), {}, "calls np.mean"),
     ("y1 + y2 ~ I(__import__('os').getcwd())", data(), {}, "do not allow"),
     ("y1 + y2 ~ I(x1.sum())", data(), {}, "do not allow"),
+    ("y1 + y2 ~ I(x1^2)", data(), {}, "A power is written"),
+    ("y1 + y2 ~ factor(site)", data(), {}, "Did you mean 'C'"),
+    ("y1 + y2 ~ cr(x1, df=4)", data(), {}, "constraints='center'"),
+    ("y1 + y2 ~ Intercept", data().rename(columns={"x1": "Intercept"}), {}, "named 'Intercept'"),
     ("y1 + y2 ~ body mass", data(**{"body mass": 1.0}), {}, "ack-quote"),
     ("y1 + y2 ~ day", data(day=pd.date_range("2020-01-01", periods=N)), {}, r"years\(day\)"),
     ("y1 + y2 ~ day", data(day=pd.date_range("2020-01-01", periods=N).strftime("%d/%m/%Y")), {}, "holds dates"),
@@ -137,6 +141,11 @@ def test_levels_that_differ_in_case_or_spaces_are_merged_with_a_notice():
     with pytest.warns(bc.DataWarning, match="merged"):
         model = bc.Model("y1 + y2 ~ site", untidy)
     pd.testing.assert_series_equal(model.fit_mle().beta, bc.Model("y1 + y2 ~ site", data()).fit_mle().beta)
+
+
+def test_a_stray_level_is_named_with_its_row():
+    with pytest.warns(bc.DataWarning, match=r"fewer than three.*'north\.' in data row 5"):
+        bc.Model("y1 + y2 ~ site", with_cell("site", "north."))
 
 
 def test_a_level_spelled_none_is_not_missing():

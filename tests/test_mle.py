@@ -40,6 +40,18 @@ def test_every_kind_of_input_gives_one_fit():
         pd.testing.assert_series_equal(model.fit_mle().beta, expected)
 
 
+def test_every_kind_of_new_data_gives_one_prediction():
+    fit, rows = model_for().fit_mle(), np.array([[1, 0.2, 0.3], [1, 0.4, 0.5]])
+    expected = fit.predict({"x1": rows[:, 1], "x2": rows[:, 2]})
+    for new in (
+        rows,
+        rows[:, 1:],
+        [{"x1": 0.2, "x2": 0.3}, {"x1": 0.4, "x2": 0.5}],
+        pl.DataFrame(rows, ["_", "x1", "x2"]),
+    ):
+        pd.testing.assert_frame_equal(fit.predict(new), expected)
+
+
 def test_the_two_tanh_links_differ_by_a_factor_of_two():
     half, whole = (bc.Model(FORMULA, simulated(), link=link).fit_mle() for link in ("tanh", "fisher_z"))
     assert half.beta.to_numpy() == pytest.approx(2 * whole.beta.to_numpy())
@@ -150,6 +162,15 @@ def test_a_failed_fit_never_looks_like_one_that_worked(make, status, words):
         assert fit.predict()["lower"].isna().all()
     with pytest.warns(bc.FitWarning):
         assert np.isnan(fit.test("Intercept").p_value)
+
+
+def test_small_student_samples_do_not_stall_on_a_saddle():
+    tables = (bc.simulate(50, [0.25, 1, 0], family="student", seed=seed) for seed in range(100))
+    assert {bc.Model(FORMULA, data, family="student").fit_mle().status for data in tables} == {"converged"}
+
+
+def test_separation_gives_no_beta():
+    assert _separated().fit_mle().beta.isna().all()
 
 
 def test_the_constrained_joint_maximum_is_that_of_slsqp():

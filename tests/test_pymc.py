@@ -60,6 +60,13 @@ def test_the_flat_prior_mode_is_the_mle(family, link, margins):
     assert ((mode.beta - mle.beta).abs() < 1e-3 * mle.se).all()
 
 
+def test_a_mode_at_a_priors_kink_has_no_false_precision():
+    model = model_for(priors={"beta[x2]": bc.Prior("Laplace", mu=0, b=0.05)})
+    mode = model.fit_map()
+    assert (mode.status, mode.beta["x2"]) == ("converged", pytest.approx(0, abs=1e-6))
+    assert mode.se["x2"] == pytest.approx(model.sample(seed=1, progress=False).se["x2"], rel=0.2)
+
+
 def test_a_mode_on_the_boundary_says_so():
     model = bc.Model(FORMULA, table("sim_binary_boundary_100"), link="logistic", priors="flat")
     with pytest.warns(bc.FitWarning, match="boundary"):

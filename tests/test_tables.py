@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,8 @@ FORMS = {
     "utf-16": csv(sep="\t").encode("utf-16"),
     "utf-16 unmarked": csv().encode("utf-16-le"),
     "cp1252": csv().encode("cp1252"),
+    "decomposed accents": unicodedata.normalize("NFD", csv()),
+    "full-width letters": csv().replace("female", "ｆemale", 1),
     "windows lines": csv(lineterminator="\r\n"),
     "old mac lines": csv(lineterminator="\r"),
     "decimal commas": csv(sep=";", decimal=","),

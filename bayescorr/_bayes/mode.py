@@ -22,12 +22,13 @@ def find_mode(spec: Spec, priors: PriorSet) -> tuple[Estimate, Array]:
     """
     problem = spec.problem
     fit = posterior_mode(problem, priors)
-    prior = prior_information(problem, priors, fit.theta)
     if fit.regular:
         model = model_of(spec, make_target(problem, priors), fused=False, mapped=False)
         density = model.compile_fn([model.logp(), model.dlogp()], mode="FAST_COMPILE")  # few calls: compile nothing
         size, theta = len(priors.priors), fit.theta.copy()
-        information = (prior - problem.derivatives(theta)[2])[:size, :size]
+        information = (prior_information(problem, priors, theta, kinks=True) - problem.derivatives(theta)[2])[
+            :size, :size
+        ]
         value, gradient = density({"theta": theta[:size]})
         for _ in range(20):
             step = np.linalg.solve(information, gradient)
@@ -39,4 +40,4 @@ def find_mode(spec: Spec, priors: PriorSet) -> tuple[Estimate, Array]:
                 break
             theta[:size], value, gradient = theta[:size] + step, reached, slope
         fit = Estimate(theta, fit.code if gain < 1e-5 else newton.MAX_ITER, fit.n_iter)
-    return fit, covariance.of_fit(problem, fit, False, prior)
+    return fit, covariance.of_fit(problem, fit, False, prior_information(problem, priors, fit.theta))

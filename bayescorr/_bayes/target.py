@@ -10,7 +10,7 @@ import numpy as np
 from bayescorr._engine import block, newton
 from bayescorr._engine.evaluate import FIRST_COLUMN
 from bayescorr._engine.jit import Array, address
-from bayescorr._engine.penalty import add_penalty
+from bayescorr._engine.penalty import LAPLACE, NORMAL, add_penalty
 from bayescorr._engine.posterior import FREE, SHIFT, SHRINK, Geometry, farthest, log_posterior
 from bayescorr._errors import BayescorrError
 from bayescorr._mle.estimate import Estimate, estimate
@@ -27,9 +27,14 @@ def distinct_rows(problem: Problem) -> tuple[Problem, Array]:
     return problem.with_rows(first, np.bincount(place.ravel(), problem.weights)), place.ravel()
 
 
-def prior_information(problem: Problem, priors: PriorSet, theta: Array) -> Array:
-    work = problem.workspace()
-    add_penalty(priors.penalty(problem.n_fixed), theta, 2, work.grad, work.hess)
+def prior_information(problem: Problem, priors: PriorSet, theta: Array, kinks: bool = False) -> Array:
+    """Minus the log prior's Hessian. Without `kinks`, a Laplace prior counts as a normal of its variance."""
+    work, penalty = problem.workspace(), priors.penalty(problem.n_fixed)
+    if not kinks:
+        pointed = penalty.kinds[:, 0] == LAPLACE
+        penalty.kinds[pointed, 0] = NORMAL
+        penalty.shapes[pointed, 1] *= np.sqrt(2)
+    add_penalty(penalty, theta, 2, work.grad, work.hess)
     return -work.hess
 
 

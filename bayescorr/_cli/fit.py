@@ -190,7 +190,7 @@ def demo(report: str | None, seed: int | None, cores: int | None, quiet: bool) -
         terminal.tell("Note", "A first run spends up to a minute compiling numerical code; later ones do not.")
     import bayescorr as bc
     from bayescorr._cli.results import print_fits
-    from bayescorr._report.display import table_text
+    from bayescorr._display import table_text
 
     seed = 1 if seed is None else seed
     model = bc.Model("systolic + diastolic ~ age + sex", bc.datasets.load("nhanes"), scale="age + sex")

@@ -91,7 +91,7 @@ def power(
         raise BayescorrError(f"--plot needs a name that ends in .png, .svg or .pdf, not {plot!r}.")
     options.check_outputs([plot, given["checkpoint"]], [pilot, given["covariates"]])
     import bayescorr as bc
-    from bayescorr._report import display
+    from bayescorr import _display as display
 
     truth = bc.load(pilot) if pilot else options.numbers("--beta", beta or "")
     chosen = {

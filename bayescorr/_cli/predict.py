@@ -36,8 +36,8 @@ def predict(saved: str, file: str | None, at: tuple[str, ...], level: float, for
     import pandas as pd
 
     import bayescorr as bc
+    from bayescorr import _display as display
     from bayescorr import _options
-    from bayescorr._report import display
 
     fit = bc.load(saved)
     if file is None:
@@ -52,14 +52,11 @@ def predict(saved: str, file: str | None, at: tuple[str, ...], level: float, for
                 rows[name] = numbers
     else:
         rows = options.read(file, given)
-    table = fit.predict(rows, level, covariates=True)
+    table, meaning = fit.predict(rows, level, covariates=True), fit._problem.family.meaning
     if form == "json":
         terminal.print_json(table.astype(object).where(table.notna(), None).to_dict("records"))
     elif form == "csv":
         terminal.print_csv(table)
     else:
-        click.echo(
-            f"rho is the {table.attrs['rho']}, with {100 * level:g}% "
-            f"intervals\n{display.table_text(table, index=False)}"
-        )
+        click.echo(f"rho is the {meaning}, with {100 * level:g}% intervals\n{display.table_text(table, index=False)}")
     return 0 if fit.reliable else terminal.UNTRUSTWORTHY

@@ -8,8 +8,8 @@ from typing import Any
 import click
 import pandas as pd
 
+from bayescorr import _display as display
 from bayescorr._cli import terminal
-from bayescorr._report import display
 from bayescorr._text import printable
 
 
@@ -57,10 +57,11 @@ def print_fits(fits: dict[str, Any], form: str, level: float, test_method: str) 
         terminal.print_json({name: _record(fit, level, tests[name]) for name, fit in fits.items()})
         return
     table = pd.concat({name: fit.summary(level) for name, fit in fits.items()}, names=["method"])
-    if form == "csv":
-        terminal.print_csv(table.reset_index().assign(reliable=lambda t: [fits[name].reliable for name in t["method"]]))
-        return
     first = next(iter(fits.values()))
+    if form == "csv":
+        reliable = [fits[name].reliable for name, _ in table.index]
+        terminal.print_csv(table.reset_index().assign(reliable=reliable, rho=first._problem.family.meaning))
+        return
     shown = table[[name for name in ("estimate", "se", "lower", "upper", "p_value", "p_direction") if name in table]]
     shown = shown.swaplevel().reindex(pd.MultiIndex.from_product([first.model.terms, fits]))
     click.echo(display.text("Correlation regression", display.describe(first._spec), shown))

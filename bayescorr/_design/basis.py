@@ -40,9 +40,11 @@ def _triangle(x: Array, root: Array) -> Array:
 
 def _refuse_collinear(r: Array, j: int, names: Sequence[str], what: str) -> BayescorrError:
     partners = np.flatnonzero(np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) > 1e-6).tolist()
+    spline = names[j].startswith(("cr(", "cs(", "cc("))
+    remedy = "Give the spline constraints='center'." if spline else "Remove one of them, or merge rare levels."
     return BayescorrError(
         f"The terms of {what} are collinear: {names[j]!r} is a linear combination of "
-        f"{listing(names[k] for k in partners)}. Remove one of them, or merge rare levels."
+        f"{listing(names[k] for k in partners)}. {remedy}"
     )
 
 

@@ -27,7 +27,7 @@ _DRESSED_NUMBER = r"[^\w]{0,3}\d[\d.,' ]*(?:%|[^\W\d_]{1,5}(?:/[^\W\d_]{1,3})?|[
 
 def fold(level: Any) -> str:
     """The form in which two spellings of a level are compared."""
-    text = " ".join(unicodedata.normalize("NFC", str(level)).split()).casefold()
+    text = " ".join(unicodedata.normalize("NFKC", str(level)).split()).casefold()
     return {"true": "yes", "false": "no"}.get(text, text)
 
 
@@ -44,7 +44,8 @@ def _merge_levels(column: pd.Series, notes: list[Note], keep_order: bool) -> pd.
     spellings: dict[str, list[int]] = {}
     for k, level in enumerate(levels):
         spellings.setdefault(fold(level), []).append(k)
-    chosen = {key: str(levels[max(same, key=counts.__getitem__)]).strip() for key, same in spellings.items()}
+    commonest = {key: str(levels[max(same, key=counts.__getitem__)]) for key, same in spellings.items()}
+    chosen = {key: unicodedata.normalize("NFC", text).strip() for key, text in commonest.items()}
     merged = [f"{listing(levels[k] for k in same)} as {chosen[key]!r}" for key, same in spellings.items() if same[1:]]
     if merged:
         text = f"Levels of {column.name!r} that differ only in case or spaces were merged: {'; '.join(merged[:5])}."
@@ -167,3 +168,16 @@ def check_covariate(column: pd.Series, declared: bool, has_unit: bool) -> None:
             raise BayescorrError(
                 f"The factor {column.name!r} is constant: every row used has {listing(column[:1])}. Leave it out."
             )
+
+
+def rare_level_notes(column: pd.Series, weights: np.ndarray) -> list[Note]:
+    """A level with one or two observations is often a typing error, and has no correlation of its own."""
+    codes = column.cat.codes.to_numpy()
+    rare = (np.bincount(codes, weights) < 3)[codes]
+    if not rare.any():
+        return []
+    text = (
+        f"A level of {column.name!r} has fewer than three observations, too few for a correlation: "
+        f"{first_row(column, rare)}. Correct it if it is a typing error, or merge it with another level."
+    )
+    return [Note(DataWarning, text)]

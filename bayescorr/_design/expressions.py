@@ -46,6 +46,7 @@ _CALLS = {
     *("C", "I", "center", "scale", "standardize", "log", "log2", "log10", "exp"),
     *(f"np.{name}" for name in _NUMPY.split()),
 }
+_FROM_R = {"factor": "C", "as.factor": "C", "ns": "cr", "s": "bs"}
 _BITS = (ast.BitAnd, ast.BitOr)
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv)
 
@@ -113,7 +114,8 @@ def inspect_expression(expression: str) -> Uses:
             case ast.List(elts=items) | ast.Tuple(elts=items):
                 children = items
             case _:
-                raise refuse(f"uses {ast.unparse(node)!r}, which formulas do not allow.")
+                power = " A power is written **." * isinstance(getattr(node, "op", None), ast.BitXor)
+                raise refuse(f"uses {ast.unparse(node)!r}, which formulas do not allow.{power}")
         for child in children:
             uses |= visit(child)
         return uses
@@ -121,7 +123,8 @@ def inspect_expression(expression: str) -> Uses:
     def visit_call(node: ast.Call) -> Uses:
         name, uses = ast.unparse(node.func), Uses()
         if name not in _CALLS:
-            raise refuse(f"calls {name}(), which formulas do not allow.{suggestion(name, _CALLS)}")
+            hint = suggestion(_FROM_R.get(name, name), _CALLS)
+            raise refuse(f"calls {name}(), which formulas do not allow.{hint}")
         arguments = [(None, value) for value in node.args] + [(k.arg or "_", k.value) for k in node.keywords]
         for position, (keyword, value) in enumerate(arguments):
             if keyword is not None and (keyword.startswith("_") or keyword == "out"):

@@ -95,6 +95,8 @@ def build(terms: Terms, frame: pd.DataFrame, what: str) -> tuple[Encoder, Array]
     _check_size(terms, frame, what)
     spec, x = _materialise(blank, frame)
     encoder = Encoder(terms, spec)
+    if twice := [name for name in encoder.names if encoder.names.count(name) > 1]:
+        raise BayescorrError(f"Two terms of {what} would be named {twice[0]!r}. Rename that column.")
     if spec.transform_state and not np.allclose(encoder.matrix(frame[:3]), x[:3], rtol=1e-6, atol=1e-9):
         raise BayescorrError(
             f"The terms of {what} cannot be recomputed for new rows, so predictions would be wrong. Give "

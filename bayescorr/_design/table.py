@@ -54,6 +54,8 @@ def as_frame(data: Any) -> pd.DataFrame:
         frame = _from_mapping(data)
     elif isinstance(data, pd.Series):
         frame = _from_mapping(data.to_dict())
+    elif isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+        frame = pd.DataFrame(data)
     else:
         raise BayescorrError(
             f"The data must be a pandas or polars frame or a dict of columns, not {type(data).__name__}. "
@@ -95,6 +97,16 @@ def _array_frame(values: Any, what: str) -> pd.DataFrame:
         return pd.DataFrame(np.asarray(values)).infer_objects().rename(columns=lambda _: "")
     except ValueError:
         raise BayescorrError(f"{what} must be a rectangular array with one row for each observation.") from None
+
+
+def named_array(x: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
+    """An array of new rows as a table. As in `frame_from_arrays`, a column of ones is the intercept."""
+    frame = _array_frame(x[None] if x.ndim == 1 and len(names) > 1 else x, "The new data")
+    if frame.shape[1] == len(names) + 1:
+        frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), np.flatnonzero((frame == 1).all())[:1])]
+    if frame.shape[1] != len(names):
+        raise BayescorrError(f"The new data have shape {x.shape}, but need a column for each of {listing(names)}.")
+    return frame.set_axis(list(names), axis=1)
 
 
 def frame_from_arrays(

@@ -133,11 +133,15 @@ def fit(
             limit = np.int64(_STAGE_ITERATIONS)
             if newton(plan.correlation, penalty, data, n, theta, 0.0, 0.0, limit, 1e-2, work)[0] != CONVERGED:
                 assign(work.saved, theta)
-        for _ in range(2):
+        for retry in range(3):
+            if retry:
+                _make_feasible(plan, penalty, data, n, theta, work)
             status, used = maximise(stage, penalty, data, n, theta, max_iter, tol, work)
-            if status != INFEASIBLE:
+            if status == MAX_ITER and used < max_iter:  # it stalled on a saddle, such as the Student family's v = 0
+                for j in range(stage.last):
+                    theta[j] += 0.1
+            elif status != INFEASIBLE:
                 break
-            _make_feasible(plan, penalty, data, n, theta, work)
         if status == CONVERGED or status == BOUNDARY or (status == MAX_ITER and used == max_iter):  # noqa: SIM109
             break
     return status, used

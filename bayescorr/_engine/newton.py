@@ -21,6 +21,7 @@ _SMALL_STEP = 1e-3  # convergence needs a step this small as well as a small gai
 _FLAT_GAIN, _FLAT_STEP = 1e-10, 1e-2  # together: a standard error above 1,000, so an asymptote
 _FAR = 100.0  # no finite maximum has a parameter this large
 _SATURATED = 12.0  # a linear predictor this large puts its link at the end of its range
+_PATIENT = 100  # a search this long that ends with a saturated link was never going to finish
 _BARRIERS = (1e-3, 1e-4, 1e-6, 1e-8)
 
 
@@ -160,7 +161,7 @@ def newton(
                 return _stalled(stage, data, n, theta, work.scratch), iteration
         assign(trial, theta)
         value = reached
-    return MAX_ITER, max_iter
+    return _stalled(stage, data, n, theta, work.scratch) if max_iter >= _PATIENT else MAX_ITER, max_iter
 
 
 @compiled

@@ -98,6 +98,11 @@ class Family(ABC):
         return self.name if isinstance(self.name, str) else " and ".join(self.name)
 
     @property
+    def caution(self) -> str | None:
+        """Words for every table and plot, if rho is not a correlation of the observed values."""
+        return f"rho is the {self.meaning}" if "latent" in self.meaning else None
+
+    @property
     def n_slots(self) -> int:
         return 1 + max(slot for part in self.parts for slot in part.slots)
 

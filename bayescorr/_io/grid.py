@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -84,7 +85,9 @@ def _drop_footer(names: list[str], columns: list[pa.Array], keep: np.ndarray) ->
 def tidy(header: Sequence[str], columns: list[pa.Array]) -> Grid:
     """Trim the cells, and drop empty rows, repeated headers, footers, row names and empty unnamed columns."""
     columns = [pc.utf8_trim(column, BLANKS) for column in columns]
-    names = [" ".join(clean(name).split()) for name in header] + [""] * (len(columns) - len(header))
+    names = [unicodedata.normalize("NFC", " ".join(clean(name).split())) for name in header] + [""] * (
+        len(columns) - len(header)
+    )
     filled = [np.asarray(pc.not_equal(column, "")) for column in columns]
     used = [j for j, name in enumerate(names) if name or filled[j].any()]
     if len(header) == len(columns) - 1 and filled[-1].any():  # R's write.table gives its row names no heading

@@ -37,6 +37,13 @@ class Estimate(NamedTuple):
     def regular(self) -> bool:
         return self.code == newton.CONVERGED
 
+    def reported(self, n_beta: int) -> Array:
+        """The parameters, with NaN for a beta that the search never reached."""
+        theta = self.theta.copy()
+        if self.code in (newton.SEPARATED, newton.INFEASIBLE):
+            theta[:n_beta] = np.nan
+        return theta
+
     @property
     def finite(self) -> bool:
         return self.code in (newton.CONVERGED, newton.BOUNDARY)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayescorr import _display as display
 from bayescorr import _limits, _options
 from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError, FitWarning, Note, announce
@@ -19,7 +20,6 @@ from bayescorr._power.checkpoint import Checkpoint
 from bayescorr._power.scenario import Margins, Scenario, make_scenario
 from bayescorr._power.trial import TESTS, Analysis, Outcome
 from bayescorr._priors import Prior
-from bayescorr._report import display
 from bayescorr._results.base import Fit
 from bayescorr._spec import check_margins
 
@@ -49,6 +49,7 @@ class PowerStudy:
     _table: pd.DataFrame
     _facts: dict[str, str]
     _notes: tuple[Note, ...]
+    _caution: str | None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -239,4 +240,4 @@ def power_study(
     }
     notes = _notes(table)
     announce(notes)
-    return PowerStudy(test, analysis.alpha, n_sim, chosen, table, facts, notes)
+    return PowerStudy(test, analysis.alpha, n_sim, chosen, table, facts, notes, scenario.family.caution)

@@ -1,1 +1,1 @@
-"""Text, plots and HTML."""
+"""Plots, and the HTML report."""

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
+from bayescorr import _display as display
 from bayescorr import _options
 from bayescorr._design import profiles
 from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError
 from bayescorr._mle.empirical import binned_rho
-from bayescorr._report import display, style
+from bayescorr._report import style
 from bayescorr._report.style import COLOURS, GREY, MARKERS, literal
 from bayescorr._results.rows import feasible_range, make_rows
 from bayescorr._spec import Spec

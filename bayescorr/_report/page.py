@@ -15,11 +15,11 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayescorr import _display as display
 from bayescorr import _options
 from bayescorr._design import profiles
 from bayescorr._errors import BayescorrError, BayescorrWarning
 from bayescorr._io.atomic import check_writable, replacing
-from bayescorr._report import display
 from bayescorr._report.curves import typical_profile
 from bayescorr._report.plots import plot_coefficients
 from bayescorr._results.base import Fit, labelled

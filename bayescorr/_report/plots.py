@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayescorr import _display as display
 from bayescorr import _options
 from bayescorr._errors import BayescorrError
-from bayescorr._report import display, style
+from bayescorr._report import style
 from bayescorr._report.style import COLOURS, GREY, MARKERS, literal
 from bayescorr._results.base import Fit, labelled, tested_columns
 from bayescorr._results.rows import make_rows
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
 
 def _look(k: int) -> dict[str, str]:
     return {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
+
+
+def _cautioned(label: str, caution: str | None) -> str:
+    return label if caution is None else f"{label}\n{caution}"
 
 
 def _chosen_terms(fit: Fit, terms: str | Sequence[str] | None) -> list[str]:
@@ -109,7 +114,7 @@ def plot_chains(fit: PosteriorFit, terms: str | Sequence[str] | None, ax: Any, r
             marks = panel.plot(np.nonzero(diverging)[1], np.full(diverging.sum(), chains.min()), "|", color="black")
             style.legend(panel, [(marks[0], "divergence")])
         panel.set_title(literal(name), loc="left", fontsize="medium")
-    axes[-1].set_xlabel("Rank among all draws" if ranks else "Draw")
+    axes[-1].set_xlabel(_cautioned("Rank among all draws" if ranks else "Draw", fit._problem.family.caution))
     return axes if ax is None else ax
 
 
@@ -136,6 +141,6 @@ def plot_power(study: PowerStudy, terms: str | Sequence[str] | None, ax: Any) ->
         rows = table[table["term"] == name]
         entries.append((ax.errorbar(rows["n"], rows["power"], 1.96 * rows["mcse"], capsize=2, **_look(k)), name))
     entries.append((ax.axhline(study.alpha, color=GREY, ls="--", lw=0.8), f"level {study.alpha:g}"))
-    ax.set(xlabel="Sample size", ylabel=f"Power of the {study.test} test", ylim=(0, 1.03))
+    ax.set(xlabel=_cautioned("Sample size", study._caution), ylabel=f"Power of the {study.test} test", ylim=(0, 1.03))
     style.legend(ax, entries)
     return ax

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
 
+from bayescorr import _display as display
 from bayescorr import _options
 from bayescorr._design.expressions import inspect_expression
 from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError, FitWarning, Note, listing, suggestion, warn
 from bayescorr._problem import Problem
-from bayescorr._report import display
 from bayescorr._results.rows import Rows, make_rows, paired, warn_if_impossible
 from bayescorr._spec import Spec
 
@@ -192,8 +192,13 @@ class Fit(ABC):
         """False if the fit raised a `FitWarning`. Warnings about assumptions don't count."""
         return not any(note.category is FitWarning for note in self._notes)
 
+    def _headed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table whose corner says so if rho is latent."""
+        return table.rename_axis(columns=self._problem.family.caution)
+
     def _table(self, limits: Array, **more: Any) -> pd.DataFrame:
-        return pd.DataFrame({"estimate": self.beta, "se": self.se, "lower": limits[0], "upper": limits[1], **more})
+        columns = {"estimate": self.beta, "se": self.se, "lower": limits[0], "upper": limits[1], **more}
+        return self._headed(pd.DataFrame(columns))
 
     def _rows(self, data: Any) -> Rows:
         rows = make_rows(self._spec, data)
@@ -208,10 +213,10 @@ class Fit(ABC):
 
         Parameters
         ----------
-        data : DataFrame or dict, optional
-            In a dict, a single value is repeated. The default is the fitted rows. With varying intercepts, a
-            known group gets its own, a new group gets the spread between groups as well, and without the
-            grouping column the result is for a typical group.
+        data : DataFrame, dict or array, optional
+            In a dict, a single value is repeated. An array has the covariates in their order. The default is the
+            fitted rows. With varying intercepts, a known group gets its own, a new group gets the spread between
+            groups as well, and without the grouping column the result is for a typical group.
         level : float
             The interval's probability.
         covariates : bool
@@ -221,8 +226,7 @@ class Fit(ABC):
         result = pd.DataFrame(self._predict(rows, level).T, rows.frame.index, ["rho", "lower", "upper"])
         if covariates:
             result = pd.concat([rows.frame.drop(columns=result.columns, errors="ignore"), result], axis=1)
-        result.attrs["rho"] = self._problem.family.meaning
-        return result
+        return self._headed(result)
 
     def contrast(self, first: Any, second: Any, level: float = 0.95) -> pd.DataFrame:
         """rho at the profile `first` minus rho at `second`: columns ``difference``, ``lower`` and ``upper``.
@@ -230,7 +234,7 @@ class Fit(ABC):
         Profiles are given as in `predict`. Several rows are compared in pairs, or each with a single one.
         """
         level, pairs = _options.probability("level", level), paired(self._rows(first), self._rows(second))
-        return pd.DataFrame(self._contrast(*pairs, level).T, columns=list(self._contrast_columns))
+        return self._headed(pd.DataFrame(self._contrast(*pairs, level).T, columns=list(self._contrast_columns)))
 
     def plot(
         self,
@@ -287,6 +291,8 @@ def labelled(fits: Sequence[Fit], named: dict[str, Fit]) -> dict[str, Fit]:
     """Fits by label: a keyword, or the method with a number if it repeats."""
     if len(fits) == 1 and isinstance(given := fits[0], dict):
         fits, named = [], given | named
+    elif len(fits) == 1 and isinstance(given, list | tuple):
+        fits = given
     for fit in (*fits, *named.values()) or (None,):
         if not isinstance(fit, Fit):
             raise BayescorrError(f"Expected one or more fits, such as model.fit_mle(), not {type(fit).__name__}.")
@@ -303,7 +309,7 @@ class _WideTable(pd.DataFrame):
     """A data frame that prints all of its columns."""
 
     def __repr__(self) -> str:
-        return display.table_text(self)
+        return "\n".join(filter(None, [display.table_text(self), self.columns.names[-1]]))
 
 
 def compare(*fits: Fit, level: float = 0.95, **named: Fit) -> pd.DataFrame:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
+from bayescorr import _display as display
 from bayescorr import _limits, _options
 from bayescorr._engine.jit import Array
-from bayescorr._report import display
 from bayescorr._results.rows import make_rows
 
 if TYPE_CHECKING:

@@ -55,7 +55,7 @@ class _PointFit(Fit):
     def marginal_summary(self, level: float = 0.95) -> pd.DataFrame:
         """The margins' coefficients in the user's units: means, log SDs, thresholds and degrees of freedom."""
         (matrix, shift), p = self._problem.affine, self._problem.n_beta
-        value, se = matrix @ self._theta + shift, np.sqrt(((matrix @ self._cov) * matrix).sum(axis=1))
+        value, se = matrix @ np.nan_to_num(self._theta) + shift, np.sqrt(((matrix @ self._cov) * matrix).sum(axis=1))
         lower, upper = _normal_limits(value, se, level)
         if "nu" in self._problem.blocks:
             at = self._problem.blocks["nu"].at
@@ -203,7 +203,8 @@ def fit_mle(model: Model, cov: str, start: Any, max_iter: int, tol: float) -> ML
     announce(notes)
     spread = covariance.of_fit(problem, fit, sandwich)
     cov_type = "stacked sandwich" if problem.plugin else cov
-    return MLEFit(model, fit.theta, spread, notes, fit.code, fit.n_iter, problem.derivatives(fit.theta)[0], cov_type)
+    theta = fit.reported(problem.n_beta)
+    return MLEFit(model, theta, spread, notes, fit.code, fit.n_iter, problem.derivatives(theta)[0], cov_type)
 
 
 def fit_map(model: Model) -> MAPFit:
@@ -214,4 +215,4 @@ def fit_map(model: Model) -> MAPFit:
     fit, spread = find_mode(spec, model._priors)
     notes = (*checks.status_notes(spec, fit), *checks.assumption_notes(spec, fit.theta, fit.regular))
     announce(notes)
-    return MAPFit(model, fit.theta, spread, notes, fit.code, fit.n_iter)
+    return MAPFit(model, fit.reported(spec.problem.n_beta), spread, notes, fit.code, fit.n_iter)

@@ -89,8 +89,8 @@ class PosteriorFit(Fit):
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each term of beta: its mean, SD and interval, its probability of direction, and diagnostics."""
         draws = self.draws.to_numpy()
-        table = self._table(_described(draws, level)[1:], p_direction=_direction(draws))
-        return table.join(self._diagnostics.table[: len(table)].set_axis(table.index))
+        checks = self._diagnostics.table[: draws.shape[1]].to_dict("list")
+        return self._table(_described(draws, level)[1:], p_direction=_direction(draws), **checks)
 
     def marginal_summary(self, level: float = 0.95) -> pd.DataFrame:
         """The margins' coefficients in the user's units: means, log SDs, thresholds and degrees of freedom."""

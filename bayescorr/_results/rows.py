@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr._design import profiles
-from bayescorr._design.table import as_frame
+from bayescorr._design.table import as_frame, named_array
 from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError, FitWarning, warn
 from bayescorr._spec import Spec
@@ -40,7 +40,7 @@ def make_rows(spec: Spec, data: Any) -> Rows:
     if data is None:
         frame = spec.frame[list(dict.fromkeys(terms.uses.columns + terms.groups))]
         return Rows(spec.problem.columns("beta").T, frame.set_axis(spec.source.index[frame.index]))
-    new = as_frame(data)
+    new = named_array(data, terms.uses.columns) if isinstance(data, np.ndarray) else as_frame(data)
     return Rows(_design(spec, "beta", new), new)
 
 

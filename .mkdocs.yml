@@ -1,0 +1,42 @@
+site_name: bayescorr
+docs_dir: docs
+theme:
+  name: readthedocs
+nav:
+  - Start: index.md
+  - The models: models.md
+  - Choosing a family and a link: choosing.md
+  - Reading the results: results.md
+  - Priors: priors.md
+  - Diagnostics and warnings: diagnostics.md
+  - Working in PyMC: pymc.md
+  - Power studies: power.md
+  - Files and the command: command.md
+  - Coming from regcorr: regcorr.md
+  - Validation: validation.md
+  - Benchmarks: benchmarks.md
+  - Saved files and compatibility: compatibility.md
+  - Architecture: architecture.md
+  - API reference: api.md
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false}
+            filters: ["!^_", "^__init__$"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false

@@ -1,0 +1,42 @@
+"""The code in the README and the manual runs, and the README shows its real output."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import bayescorr as bc
+from tests.cases import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), flags=re.S | re.M)
+
+
+def words_and_numbers(text):
+    return [float(word) if re.fullmatch(r"-?[\d.]+", word) else word for word in text.split()]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_python_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
+    printed = capsys.readouterr().out
+    assert printed
+    if page.name == "README.md":  # draws differ between samplers' versions, within Monte Carlo error
+        assert words_and_numbers(printed) == pytest.approx(words_and_numbers(blocks(page, "text")[0]), abs=0.011)
+
+
+def test_command_examples(tmp_path):
+    bc.datasets.load("nhanes")[:500].to_excel(tmp_path / "survey.xlsx", index=False)
+    for line in blocks(ROOT / "docs" / "command.md", "sh")[0].splitlines():
+        assert subprocess.run([sys.executable, "-m", *shlex.split(line)], cwd=tmp_path).returncode == 0
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: bayescorr\.(\w+)", (ROOT / "docs" / "api.md").read_text(), flags=re.M)
+    assert {*listed, "__version__"} == set(bc.__all__)
