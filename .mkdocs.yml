@@ -2,6 +2,7 @@ site_name: bayescorr
 docs_dir: docs
 theme:
   name: readthedocs
+extra_css: [tables.css]
 nav:
   - Start: index.md
   - The models: models.md
@@ -32,10 +33,10 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: {warn_missing_types: false}
-            filters: ["!^_", "^__init__$"]
+            filters: ["!^_"]
             heading_level: 3
+            show_signature_annotations: false
             members_order: source
-            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_root_heading: true

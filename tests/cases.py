@@ -1,6 +1,7 @@
 """Data, models and helpers that several test files share."""
 
 import json
+import signal
 import subprocess
 import sys
 import warnings
@@ -45,7 +46,7 @@ def fits_for(family="normal"):
     """The MLE, a bootstrap and a posterior of one model."""
     model = model_for(family)
     mle = model.fit_mle()
-    return mle, mle.bootstrap(300, seed=1, progress=False), model.sample(500, seed=1, progress=False)
+    return mle, mle.bootstrap(300, seed=1, progress=False), model.sample(seed=1, progress=False)
 
 
 @contextmanager
@@ -53,6 +54,11 @@ def no_warnings():
     with warnings.catch_warnings():
         warnings.simplefilter("error", bc.BayescorrWarning)
         yield
+
+
+def interruptible(arguments, **options):
+    """Start a process that hears Ctrl-C, even if this one was started in the background and ignores it."""
+    return subprocess.Popen(arguments, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **options)
 
 
 def python(code, **options):

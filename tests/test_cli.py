@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import bayescorr as bc
-from tests.cases import FORMULA, python, simulated, table
+from tests.cases import FORMULA, interruptible, python, simulated, table
 
 COMMAND = [sys.executable, "-m", "bayescorr"]
 
@@ -145,8 +145,9 @@ def test_power_resumes_and_plots(run, tmp_path):
 @pytest.mark.parametrize("slow", [["bootstrap", "--n-boot", "9000000"], ["bayes", "--draws", "400000"]])
 def test_ctrl_c_leaves_nothing_behind(run, tmp_path, slow):
     arguments = [*COMMAND, "fit", "data.csv", FORMULA, "--save", "fit.nc", "--report", "out.html", "--method", *slow]
-    with subprocess.Popen(arguments, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        assert process.stderr.read(1) == b"\r"  # the progress bar has appeared
+    with interruptible(arguments, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        while process.stderr.read(1) not in (b"\r", b""):  # until the progress bar appears
+            pass
         process.send_signal(signal.SIGINT)
         printed, _ = process.communicate(timeout=60)
     assert (process.returncode, printed) == (130, b"")

@@ -31,7 +31,7 @@ def test_the_flat_prior_mode_is_the_mle(family):
 
 def test_the_methods_agree(family):
     mle, boot, post = fits_for(family)
-    parametric = mle.bootstrap(300, kind="parametric", seed=1, progress=False)
+    parametric = mle.bootstrap(1000, kind="parametric", seed=1, progress=False)
     assert post.diagnostics().ok
     assert ((post.beta - mle.beta).abs() < 0.5 * mle.se).all()
     assert boot.se.to_numpy() == pytest.approx(mle.model.fit_mle("sandwich").se.to_numpy(), rel=0.2)

@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster
 
 import bayescorr as bc
 from bayescorr._power import runner
-from tests.cases import ROOT
+from tests.cases import ROOT, interruptible
 
 DESIGN = {"n": [100, 200], "beta": [0.25, 1, 0], "test": "bootstrap", "n_sim": 200, "n_boot": 1000, "seed": 1}
 
@@ -100,7 +100,7 @@ def test_dask_survives_a_killed_worker(client, tmp_path):
 def test_a_stopped_study_resumes(tmp_path, blow):
     path = tmp_path / "study.jsonl"
     code = f"import bayescorr as bc; bc.power_study(**{DESIGN}, n_jobs=1, checkpoint={str(path)!r})"
-    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.DEVNULL) as process:
+    with interruptible([sys.executable, "-c", code], stderr=subprocess.DEVNULL) as process:
         wait_for_batches(path, 3)
         process.send_signal(blow)
     finished = path.read_bytes()

@@ -29,12 +29,17 @@ def run(n_sim=1000, n_boot=1000):
 
 
 def report(results):
-    keys = ["family", "link", "covariates", "n"]
+    overall, keys = results[results["term"] == "global"], ["family", "link", "covariates"]
     for effect, title in ((False, "Type-I error"), (True, "Power")):
-        rows = results[results["effect"] == effect]
-        table = rows.pivot_table("power", keys, "term", sort=False)[["global", "x1", "x2"]]
-        overall = rows[rows["term"] == "global"].set_index(keys)[["rmse", "consistency", "failed", "boundary"]]
-        print(f"\n{title}\n\n{markdown(table.join(overall).reset_index())}")
+        cells = overall[overall["effect"] == effect]
+        text = [f"{row.power:.3f} ({row.failed:.0%}, {row.boundary:.0%})" for row in cells.itertuples()]
+        table = cells.assign(text=text).pivot_table("text", keys, "n", aggfunc="first", sort=False)
+        print(f"\n{title} of the global test (failed, on the boundary)\n")
+        print(markdown(table.add_prefix("n = ").reset_index()))
+    for term in ("x1", "x2"):
+        cells = results[results["effect"] & (results["term"] == term)]
+        table = cells.pivot_table("power", keys, "n", sort=False).add_prefix("n = ")
+        print(f"\nRejections of {term}, where x1 has an effect\n\n{markdown(table.reset_index())}")
 
 
 if __name__ == "__main__":
