@@ -14,6 +14,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from bayescorr._design.basis import Basis
@@ -236,6 +237,19 @@ class Problem:
         data[:] = self.data[:, np.pad(rows, (0, data.shape[1] - len(rows)), mode="edge")]
         data[WEIGHTS] = np.pad(weights, (0, data.shape[1] - len(rows)))
         return replace(self, y=self.y[rows], data=data)
+
+    def merged(self) -> tuple[Problem, Array]:
+        """The problem with identical rows merged into weights, if that halves it, and each row's place in it."""
+        unchanged = self, np.arange(self.n_rows)
+        if "continuous" in self.family.kinds:
+            return unchanged
+        place = np.zeros(self.n_rows, np.int64)
+        for line in (*self.y.T, *self.data[FIRST_COLUMN:, : self.n_rows]):
+            codes, values = pd.factorize(line.round(12) + 0.0)
+            place, patterns = pd.factorize(place * len(values) + codes)
+            if 2 * len(patterns) > self.n_rows:
+                return unchanged
+        return self.with_rows(np.unique(place, return_index=True)[1], np.bincount(place, self.weights)), place
 
     def restricted(self, directions: Array) -> Problem:
         """The model whose working beta is `directions` @ its own, for orthonormal directions."""

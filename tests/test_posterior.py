@@ -137,10 +137,11 @@ def test_loo_is_arvizs():
     assert post.loo().se == pytest.approx(theirs.se, rel=0.01)
 
 
-def test_loo_leaves_out_one_counted_observation():
-    data = simulated(n=80).assign(w=np.arange(80) % 5 + 1)
-    weighted = bc.Model(FORMULA, data, weights="w").sample(**QUIET).loo()
-    repeated = bc.Model(FORMULA, data.loc[data.index.repeat(data["w"])]).sample(**QUIET).loo()
+@pytest.mark.parametrize("family", ["normal", "probit"])
+def test_loo_leaves_out_one_counted_observation(family):
+    data = simulated(family, 80).assign(w=np.arange(80) % 5 + 1)
+    weighted = bc.Model(FORMULA, data, family=family, weights="w").sample(**QUIET).loo()
+    repeated = bc.Model(FORMULA, data.loc[data.index.repeat(data["w"])], family=family).sample(**QUIET).loo()
     assert (weighted.elpd, weighted.se, weighted.p_loo) == pytest.approx(
         (repeated.elpd, repeated.se, repeated.p_loo), abs=0.6
     )

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayescorr._bayes import compat
-from bayescorr._bayes.target import distinct_rows
 from bayescorr._engine import block
 from bayescorr._engine.evaluate import evaluate
 from bayescorr._engine.jit import Array
@@ -25,7 +24,7 @@ def pointwise(problem: Problem, thetas: Array, rows: slice | None = None) -> Arr
 
 def leave_one_out(problem: Problem, thetas: Array, efficiency: float) -> Array:
     """For one observation in each row: its elpd, its effective parameters and its Pareto k, as three rows."""
-    problem, place = distinct_rows(problem)
+    problem, place = problem.merged()
     n_draws = thetas.shape[0] * thetas.shape[1]
     size, results = max(2, 2**21 // n_draws), []
     for start in range(0, problem.n_rows, size):
@@ -37,7 +36,7 @@ def leave_one_out(problem: Problem, thetas: Array, efficiency: float) -> Array:
 
 def log_factors(problem: Problem, priors: PriorSet, thetas: Array) -> tuple[Array, Array]:
     """Each draw's log prior and log-likelihood. The distribution of the varying intercepts is in neither."""
-    problem = distinct_rows(problem)[0]
+    problem = problem.merged()[0]
     stage, data, work, penalty = problem.stage(), problem.data, problem.workspace(), priors.penalty()
     flat = np.array(thetas).reshape(-1, thetas.shape[-1])
     prior = [add_penalty(penalty, theta, 1, work.grad, work.hess) for theta in flat]

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescorr._engine import block, newton
-from bayescorr._engine.evaluate import FIRST_COLUMN
 from bayescorr._engine.jit import Array, address
 from bayescorr._engine.penalty import LAPLACE, NORMAL, add_penalty
 from bayescorr._engine.posterior import FREE, SHIFT, SHRINK, Geometry, farthest, log_posterior
@@ -16,15 +15,6 @@ from bayescorr._errors import BayescorrError
 from bayescorr._mle.estimate import Estimate, estimate
 from bayescorr._priors import PriorSet
 from bayescorr._problem import Problem
-
-
-def distinct_rows(problem: Problem) -> tuple[Problem, Array]:
-    """The problem with identical rows merged into weights, and each row's place in it."""
-    if "continuous" in problem.family.kinds:
-        return problem, np.arange(problem.n_rows)
-    lines = np.vstack([problem.y.T, problem.data[FIRST_COLUMN:, : problem.n_rows]])
-    _, first, place = np.unique(lines.round(12).T + 0.0, axis=0, return_index=True, return_inverse=True)
-    return problem.with_rows(first, np.bincount(place.ravel(), problem.weights)), place.ravel()
 
 
 def prior_information(problem: Problem, priors: PriorSet, theta: Array, kinks: bool = False) -> Array:
@@ -160,7 +150,7 @@ class Target:
 
 
 def make_target(problem: Problem, priors: PriorSet) -> Target:
-    problem = distinct_rows(problem)[0]
+    problem = problem.merged()[0]
     mode = posterior_mode(problem, priors)
     if problem.plugin and mode.code == newton.SEPARATED:
         raise BayescorrError(

@@ -191,7 +191,7 @@ def _refuse_groups(model: Model, call: str) -> None:
 
 def fit_mle(model: Model, cov: str, start: Any, max_iter: int, tol: float) -> MLEFit:
     _refuse_groups(model, "fit_mle")
-    spec, problem = model._spec, model._spec.problem
+    spec, problem = model._spec, model._spec.problem.merged()[0]
     sandwich = _options.choice("cov", cov, ("hessian", "sandwich")) == "sandwich"
     if not isinstance(tol, numbers.Real) or not 0 < tol < np.inf:
         raise BayescorrError(f"tol must be a positive number, not {tol!r}.")
