@@ -6,8 +6,10 @@ not imported. Tests hold that function equal to the PyMC model's, in value and g
 
 from __future__ import annotations
 
+import ctypes
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +32,7 @@ _STATISTICS = {
     "step_size": "step_size",
     "acceptance_rate": "mean_tree_accept",
 }
-_WORTH_THREADS = 1000  # rows; with fewer, threads spend longer passing Python's lock than computing
+_WORTH_THREADS = 2000  # rows; with fewer, threads spend longer passing Python's lock than computing
 
 
 class Settings(NamedTuple):
@@ -65,6 +67,19 @@ def _start(target: Target, seed: int) -> Array:
     return z
 
 
+def _keep_thread_state(draws: int) -> Iterator[None]:
+    """Advanced at each draw of a chain, this keeps its thread's Python state from the first draw to the last.
+
+    nutpie's threads are foreign to Python, which would otherwise build and destroy that state around every
+    call, under its lock. That costs as much as the likelihood of 2,000 rows. A cancelled chain leaks the state.
+    """
+    owner, token = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+    for _ in range(draws - 1):
+        yield
+    if threading.get_ident() == owner:  # only its own thread may release a state
+        ctypes.pythonapi.PyGILState_Release(token)
+
+
 def run_nutpie(target: Target, settings: Settings) -> Chains:
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
@@ -78,9 +93,10 @@ def run_nutpie(target: Target, settings: Settings) -> Chains:
     with progress_bar(settings.chains * (tune + settings.draws), "Sampling", settings.progress) as bar:
 
         def recorder(*_: Any) -> Callable[[Array], dict[str, Array]]:
-            parameters = target.functions()[1]
+            parameters, kept = target.functions()[1], _keep_thread_state(tune + settings.draws)
 
             def record(z: Array) -> dict[str, Array]:
+                next(kept, None)
                 bar.update()
                 return {"theta": parameters(z)}
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bayescorr._engine.block import ODDS, SPARE1, SPARE2, VALUE, WEIGHT, Y1, Y2, d1, d2, exponentiate, slot
-from bayescorr._engine.jit import Array, Pointer, inline
+from bayescorr._engine.jit import Array, Pointer, exp, inline
 from bayescorr._errors import AssumptionWarning, Note
 from bayescorr._families.base import BETA, Family, Kind, Part, Predictors, Residuals
 from bayescorr._families.links import Link, correlation
@@ -23,10 +23,24 @@ PARTS = (BETA, Part("mean", 0, (1,)), Part("mean", 1, (2,)), Part("scale", 0, (3
 
 
 @inline
+def _invert_scale(b: Pointer, m: int, k: int, target: int) -> None:
+    """Write exp(-slot k) to the line `target`. A scale is usually constant, and then one exponential serves."""
+    first, others = b[slot(k)], 0
+    for i in range(m):
+        others += b[slot(k) + i] != first
+    if others:
+        exponentiate(b, m, k, -1.0, target)
+    else:
+        inverse = exp(-first)
+        for i in range(m):
+            b[target + i] = inverse
+
+
+@inline
 def begin(b: Pointer, m: int, gain: float) -> None:
     exponentiate(b, m, 0, -gain, ODDS)
-    exponentiate(b, m, 3, -1.0, SPARE1)
-    exponentiate(b, m, 4, -1.0, SPARE2)
+    _invert_scale(b, m, 3, SPARE1)
+    _invert_scale(b, m, 4, SPARE2)
 
 
 @inline
