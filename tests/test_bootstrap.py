@@ -25,6 +25,13 @@ def resamples(fit, n_boot, kind, clusters):
                 yield data.loc[data.index.repeat(counts.astype(int))]
 
 
+@pytest.mark.parametrize(("n", "size"), [(1, 3), (7, 1), (400, 163), (1_000_003, 3)])  # the last rejects some words
+def test_resamples_are_the_counts_of_numpys_integers(n, size):
+    picks = np.random.default_rng(1).integers(n, size=(size, n), dtype=np.uint32)
+    counts = resample._units(n, size, np.random.default_rng(1))
+    assert np.array_equal(counts, [np.bincount(row, minlength=n) for row in picks])
+
+
 @pytest.mark.parametrize("kind", ["pairs", "parametric", "cluster"])
 @pytest.mark.parametrize(
     "options",

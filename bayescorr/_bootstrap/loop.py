@@ -13,12 +13,24 @@ from bayescorr._engine.penalty import Penalty
 
 
 @entry
-def tally(picks: Array, counts: Array) -> None:
-    """Count how often each row of `picks` names each unit."""
-    for b in range(len(picks)):
-        row = pointer(counts, b * counts.shape[1])
-        for i in range(picks.shape[1]):
-            row[picks[b, i]] += 1.0
+def tally(words: Array, done: int, counts: Array) -> int:
+    """Turn random 32-bit words into picks, and count them: each row of `counts` takes as many as it has units.
+
+    Goes on from pick number `done`, and returns the number reached. A word is scaled by Lemire's method,
+    which rejects a few to stay exactly uniform.
+    """
+    n = counts.shape[1]
+    start, floor = done - done % n, np.uint64(2**32 % n)
+    for k in range(len(words)):
+        scaled = np.uint64(words[k]) * np.uint64(n)
+        if scaled & np.uint64(2**32 - 1) >= floor:
+            pointer(counts, start)[scaled >> np.uint64(32)] += 1.0
+            done += 1
+            if done == start + n:
+                start = done
+                if done == counts.size:
+                    break
+    return done
 
 
 @compiled
@@ -60,8 +72,8 @@ def refit(
 ) -> None:
     """Fit each replicate: `data` weighted by a row of `counts`, or with `lines` replaced by `values`.
 
-    `influence`, if it has rows, moves the start by its first-order response to the counts, which saves an
-    iteration of each stage.
+    `influence` has a row for each leading parameter whose start moves by its first-order response to the
+    counts, which saves an iteration of each stage.
     """
     ones = line(resample, ONES, 0)
     for i in range(resample.shape[1]):

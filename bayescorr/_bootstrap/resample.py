@@ -58,8 +58,9 @@ def batches(problem: Problem, n_boot: int, seed: Any) -> Iterator[tuple[slice, n
 
 
 def _units(n: int, size: int, rng: np.random.Generator) -> Array:
-    counts = np.zeros((size, n))
-    tally(rng.integers(n, size=(size, n), dtype=np.uint32), counts)
+    counts, done = np.zeros((size, n)), 0
+    while done < counts.size:  # raw bits take a quarter of the time of rng.integers
+        done = tally(rng.bit_generator.random_raw((counts.size - done + 1) // 2).view(np.uint32), done, counts)
     return counts
 
 
@@ -113,6 +114,8 @@ def run(
     plan, penalty, data = problem.plan(), no_penalty(), problem.data
     start = fit.theta.copy()
     influence = covariance.influence(problem, start) if fit.regular and not parametric else _NO_COUNTS
+    if len(plan.linear):  # least-squares margins need no start
+        influence = influence[: problem.n_beta]
     if not fit.regular:  # a start on the bound would leave the barrier no room
         start[: problem.n_beta] = 0.7 * start[: problem.n_beta] - 0.3 * (problem.link.low == 0) * problem.constant
     result = Replicates(np.empty((n_boot, problem.n_beta)), np.empty(n_boot, np.int64))
