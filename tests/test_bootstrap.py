@@ -21,15 +21,10 @@ def resamples(fit, n_boot, kind, clusters):
             for y in resample.draw_responses(problem, problem.predictors(fit._theta), size, rng):
                 yield data.assign(y1=y[:, 0], y2=y[:, 1])
         else:
-            for counts in resample.draw_counts(problem, clusters, size, rng):
-                yield data.loc[data.index.repeat(counts.astype(int))]
-
-
-@pytest.mark.parametrize(("n", "size"), [(1, 3), (7, 1), (400, 163), (1_000_003, 3)])  # the last rejects some words
-def test_resamples_are_the_counts_of_numpys_integers(n, size):
-    picks = np.random.default_rng(1).integers(n, size=(size, n), dtype=np.uint32)
-    counts = resample._units(n, size, np.random.default_rng(1))
-    assert np.array_equal(counts, [np.bincount(row, minlength=n) for row in picks])
+            units = np.arange(len(data)) if clusters is None else clusters
+            n = units.max() + 1
+            for picks in rng.integers(n, size=(size, n), dtype=np.uint32):
+                yield data.loc[data.index.repeat(np.bincount(picks, minlength=n)[units])]
 
 
 @pytest.mark.parametrize("kind", ["pairs", "parametric", "cluster"])
@@ -44,6 +39,19 @@ def test_the_compiled_loop_is_a_loop_over_fit_mle(options, kind):
     boot = fit.bootstrap(25, kind=kind, cluster=clusters, **QUIET)
     loop = [bc.Model(FORMULA, data, **options).fit_mle().beta for data in resamples(fit, 25, kind, clusters)]
     assert boot.draws.to_numpy() == pytest.approx(np.array(loop), abs=1e-4)
+
+
+def test_a_cluster_brings_its_rows_weights():
+    data, clusters = simulated(n=300).assign(w=1 + np.arange(300) % 3), np.arange(300) % 40
+    fit = bc.Model(FORMULA, data, weights="w").fit_mle()
+    loop = [bc.Model(FORMULA, data, weights="w").fit_mle().beta for data in resamples(fit, 25, "cluster", clusters)]
+    assert fit.bootstrap(25, cluster=clusters, **QUIET).draws.to_numpy() == pytest.approx(np.array(loop), abs=1e-4)
+
+
+def test_picks_stay_uniform_where_many_random_words_are_rejected():
+    fit = model_for(n=200_003, margins="plugin").fit_mle()  # about five words of each replicate
+    loop = [bc.Model(FORMULA, data, margins="plugin").fit_mle().beta for data in resamples(fit, 3, "pairs", None)]
+    assert fit.bootstrap(50, **QUIET).draws.to_numpy()[:3] == pytest.approx(np.array(loop), abs=1e-7)
 
 
 @pytest.mark.parametrize("margins", ["joint", "plugin"])

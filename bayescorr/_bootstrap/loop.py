@@ -2,43 +2,62 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayescorr._engine import block
 from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, RESPONSES, WEIGHTS, copy, dot, line
 from bayescorr._engine.fit import Plan, fit
-from bayescorr._engine.jit import Array, compiled, entry, pointer
+from bayescorr._engine.jit import Array, Pointer, compiled, entry, pointer
 from bayescorr._engine.newton import Work, assign
 from bayescorr._engine.penalty import Penalty
 
 
-@entry
-def tally(words: Array, done: int, counts: Array) -> int:
-    """Turn random 32-bit words into picks, and count them: each row of `counts` takes as many as it has units.
+class Resamples(NamedTuple):
+    """A batch of resamples in one of three forms. The fields of the other two stay empty."""
 
-    Goes on from pick number `done`, and returns the number reached. A word is scaled by Lemire's method,
-    which rejects a few to stay exactly uniform.
-    """
-    n = counts.shape[1]
-    start, floor = done - done % n, np.uint64(2**32 % n)
-    for k in range(len(words)):
-        scaled = np.uint64(words[k]) * np.uint64(n)
-        if scaled & np.uint64(2**32 - 1) >= floor:
-            pointer(counts, start)[scaled >> np.uint64(32)] += 1.0
-            done += 1
-            if done == start + n:
-                start = done
-                if done == counts.size:
-                    break
-    return done
+    # Random bits, from which each replicate picks as many units as there are: rows, or the rows' `clusters`.
+    words: Array = np.empty(0, np.uint32)
+    n_units: int = 0
+    clusters: Array = np.empty(0, np.int64)
+    # Each replicate's count of each row.
+    counts: Array = np.empty((0, 0))
+    # Each replicate's new `values` for these `lines` of the data.
+    lines: Array = np.empty(0, np.int64)
+    values: Array = np.empty((0, 0, 0))
 
 
 @compiled
-def _gather(data: Array, counts: Array, rows: Array, target: Array) -> int:
+def _pick(drawn: Resamples, used: int, data: Array, counts: Array) -> int:
+    """Fill `counts` for one replicate from the words after the first `used`. Returns how many are used now.
+
+    Counting here, and not for the whole batch ahead, keeps the counts in the fastest cache. A word is scaled
+    by Lemire's method, which rejects a few to stay exactly uniform.
+    """
+    words, n, clusters = drawn.words, drawn.n_units, drawn.clusters
+    picked = pointer(counts, len(clusters))
+    for i in range(n):
+        picked[i] = 0.0
+    floor, end = np.uint64(2**32 % n), min(used + n, len(words))
+    while used < end:
+        scaled = np.uint64(words[np.uint64(used)]) * np.uint64(n)
+        used += 1
+        if scaled & np.uint64(2**32 - 1) >= floor:
+            picked[scaled >> np.uint64(32)] += 1.0
+        else:
+            end = min(end + 1, len(words))
+    for i in range(len(clusters)):
+        counts[i] = picked[clusters[i]] * data[WEIGHTS, i]
+    return used
+
+
+@compiled
+def _gather(data: Array, counts: Pointer, n: int, rows: Array, target: Array) -> int:
     """Copy the rows that were drawn, and no others, with their counts as weights. Returns how many."""
     m = 0
     weights = line(target, WEIGHTS, 0)
-    for i in range(len(counts)):
+    for i in range(n):
         rows[np.uint64(m)], weights[m] = i, counts[i]
         m += counts[i] > 0
     while m % block.PAD:
@@ -57,24 +76,25 @@ def refit(
     plan: Plan,
     penalty: Penalty,
     data: Array,
-    counts: Array,
-    lines: Array,
-    values: Array,
+    n: int,
+    drawn: Resamples,
     start: Array,
     influence: Array,
     max_iter: int,
     tol: float,
     rows: Array,
+    tallies: Array,
     resample: Array,
     work: Work,
     thetas: Array,
     codes: Array,
 ) -> None:
-    """Fit each replicate: `data` weighted by a row of `counts`, or with `lines` replaced by `values`.
+    """Fit each resample of the n rows of `data`.
 
     `influence` has a row for each leading parameter whose start moves by its first-order response to the
     counts, which saves an iteration of each stage.
     """
+    lines, values, used = drawn.lines, drawn.values, np.int64(0)
     ones = line(resample, ONES, 0)
     for i in range(resample.shape[1]):
         ones[i] = 1.0
@@ -82,13 +102,16 @@ def refit(
         for k in range(len(data)):
             copy(line(data, k, 0), line(resample, k, 0), data.shape[1])
     for b in range(len(thetas)):
+        if drawn.n_units:
+            used = _pick(drawn, used, data, tallies)
+        counts = pointer(tallies, 0) if drawn.n_units else line(drawn.counts, b, 0)
         if len(lines):
             m = data.shape[1]
             for k in range(len(lines)):
                 copy(pointer(values, (b * len(lines) + k) * m), line(resample, lines[k], 0), m)
         else:
-            m = _gather(data, counts[b], rows, resample)
+            m = _gather(data, counts, n, rows, resample)
         assign(start, thetas[b])
         for j in range(len(influence)):
-            thetas[b, j] += dot(line(influence, j, 0), line(counts, b, 0), counts.shape[1])
+            thetas[b, j] += dot(line(influence, j, 0), counts, n)
         codes[b] = fit(plan, penalty, resample, m, thetas[b], np.bool_(True), max_iter, tol, work)[0]

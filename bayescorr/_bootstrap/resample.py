@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescorr import _limits
-from bayescorr._bootstrap.loop import refit, tally
+from bayescorr._bootstrap.loop import Resamples, refit
 from bayescorr._engine import block, newton
 from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import no_penalty
@@ -26,7 +26,6 @@ from bayescorr._problem import Problem
 # Newton stops when its next step is under 0.003 standard errors, and takes that step. Convergence is
 # quadratic, so about 1e-6 standard errors remain.
 _TOL = 1e-5
-_NO_LINES, _NO_VALUES, _NO_COUNTS = np.empty(0, np.int64), np.empty((0, 0, 0)), np.empty((0, 0))
 
 
 class Replicates(NamedTuple):
@@ -57,20 +56,14 @@ def batches(problem: Problem, n_boot: int, seed: Any) -> Iterator[tuple[slice, n
         yield slice(start, min(start + size, n_boot)), np.random.SeedSequence(seed, spawn_key=(k,))
 
 
-def _units(n: int, size: int, rng: np.random.Generator) -> Array:
-    counts, done = np.zeros((size, n)), 0
-    while done < counts.size:  # raw bits take a quarter of the time of rng.integers
-        done = tally(rng.bit_generator.random_raw((counts.size - done + 1) // 2).view(np.uint32), done, counts)
-    return counts
-
-
-def draw_counts(problem: Problem, clusters: Array | None, size: int, rng: np.random.Generator) -> Array:
-    """The weights of `size` resamples: of whole clusters, or of the individuals that the rows stand for."""
-    if clusters is not None:
-        return np.ascontiguousarray(_units(int(clusters.max()) + 1, size, rng)[:, clusters] * problem.weights)
-    if problem.n_obs == problem.n_rows:
-        return _units(problem.n_rows, size, rng)
-    return rng.multinomial(problem.n_obs, problem.weights / problem.n_obs, size).astype(float)
+def _draw_rows(problem: Problem, clusters: Array | None, size: int, rng: np.random.Generator) -> Resamples:
+    """`size` resamples of whole clusters, or of the individuals that the rows stand for."""
+    if clusters is None and problem.n_obs != problem.n_rows:
+        return Resamples(counts=rng.multinomial(problem.n_obs, problem.weights / problem.n_obs, size).astype(float))
+    n = problem.n_rows if clusters is None else int(clusters.max()) + 1
+    spare = 2 * size * n * n // 2**32 + 256  # under n in 2**32 words are rejected; the chance of running out is nil
+    drawn = Resamples(rng.bit_generator.random_raw((size * n + spare) // 2).view(np.uint32), n)
+    return drawn if clusters is None else drawn._replace(clusters=clusters.astype(np.int64))
 
 
 def individuals(problem: Problem) -> Problem:
@@ -113,7 +106,7 @@ def run(
     predictors = problem.predictors(fit.theta) if parametric else {}
     plan, penalty, data = problem.plan(), no_penalty(), problem.data
     start = fit.theta.copy()
-    influence = covariance.influence(problem, start) if fit.regular and not parametric else _NO_COUNTS
+    influence = covariance.influence(problem, start) if fit.regular and not parametric else np.empty((0, 0))
     if len(plan.linear):  # least-squares margins need no start
         influence = influence[: problem.n_beta]
     if not fit.regular:  # a start on the bound would leave the barrier no room
@@ -121,22 +114,24 @@ def run(
     result = Replicates(np.empty((n_boot, problem.n_beta)), np.empty(n_boot, np.int64))
     waiting, width = deque(batches(problem, n_boot, seed)), data.shape[1] + block.PAD
 
-    def resamples(size: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    def resamples(size: int, rng: np.random.Generator) -> Resamples:
         if not parametric:
-            return draw_counts(problem, clusters, size, rng), _NO_LINES, _NO_VALUES
+            return _draw_rows(problem, clusters, size, rng)
         lines, values = problem.response_lines(draw_responses(problem, predictors, size, rng))
         values = np.pad(values, ((0, 0), (0, 0), (0, data.shape[1] - problem.n_rows)), mode="edge")
-        return _NO_COUNTS, lines, np.ascontiguousarray(values)
+        return Resamples(lines=lines, values=np.ascontiguousarray(values))
 
     def work() -> None:
-        memory = np.empty(width, np.uint32), block.aligned(len(data), width), problem.workspace()
+        tallies, resample = block.aligned(2 * width), block.aligned(len(data), width)
+        memory = np.empty(width, np.uint32), tallies, resample, problem.workspace()
         try:
             while (batch := _take(waiting)) is not None:
                 rows, size = batch[0], batch[0].stop - batch[0].start
                 drawn, thetas = resamples(size, np.random.default_rng(batch[1])), np.empty((size, len(start)))
                 refit(
-                    plan, penalty, data, *drawn, start, influence, MAX_ITER, _TOL, *memory, thetas, result.codes[rows]
-                )
+                    plan, penalty, data, problem.n_rows, drawn, start, influence, MAX_ITER, _TOL, *memory, thetas,
+                    result.codes[rows],
+                )  # fmt: skip
                 result.betas[rows] = thetas[:, : problem.n_beta]
                 if advance:
                     advance(size)
