@@ -3,13 +3,31 @@
 from __future__ import annotations
 
 import sys
+import threading
 from typing import Any
 
 from tqdm import tqdm
+
+
+class _Bar(tqdm):
+    """A bar that several threads update, and that Ctrl-C may interrupt.
+
+    tqdm never releases its process-wide lock if Ctrl-C arrives while it draws, and every other thread that draws then
+    waits for ever. So this bar has a lock of its own, and always releases it.
+    """
+
+    _lock = threading.RLock()
+    monitor_interval = 0  # no watching thread, which could hold the lock across a fork
+
+    def refresh(self, nolock: bool = False, lock_args: Any = None) -> Any:
+        with self._lock:
+            return super().refresh(nolock=True)
 
 
 def progress_bar(total: int, label: str, show: bool, done: int = 0) -> Any:
     """A bar on standard error. It appears only once the work has taken half a second."""
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
     pause = 0.2 if watched else 5.0  # a log file gets few updates
-    return tqdm(total=total, initial=done, desc=label, disable=not show, delay=0.5, mininterval=pause, leave=False)
+    return _Bar(
+        total=total, initial=done, desc=label, disable=not show, delay=0.5, mininterval=pause, miniters=1, leave=False
+    )

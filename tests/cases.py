@@ -6,7 +6,7 @@ import subprocess
 import sys
 import warnings
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
@@ -56,9 +56,16 @@ def no_warnings():
         yield
 
 
+@contextmanager
 def interruptible(arguments, **options):
     """Start a process that hears Ctrl-C, even if this one was started in the background and ignores it."""
-    return subprocess.Popen(arguments, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **options)
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(arguments, preexec_fn=listen, **options) as process:
+        try:
+            yield process
+            process.wait(120)
+        finally:
+            process.kill()  # one that hangs fails its test, and does not stall the rest
 
 
 def python(code, **options):

@@ -140,8 +140,11 @@ def run(
 
     # This thread works as well: one that only waited would keep taking Python's lock from the others.
     with ThreadPoolExecutor(n_jobs) as pool:
-        helpers = [pool.submit(work) for _ in range(min(n_jobs, len(waiting)) - 1)]
-        work()
+        try:
+            helpers = [pool.submit(work) for _ in range(min(n_jobs, len(waiting)) - 1)]
+            work()
+        finally:
+            waiting.clear()  # Ctrl-C may come while the helpers start
     for helper in helpers:
         helper.result()
     return result
