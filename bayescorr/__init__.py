@@ -15,7 +15,6 @@ from bayescorr._version import __version__
 if TYPE_CHECKING:
     from bayescorr import datasets, regcorr
     from bayescorr._io.load import load
-    from bayescorr._io.tables import read_table
     from bayescorr._model import Model
     from bayescorr._power.search import SampleSize, sample_size
     from bayescorr._power.simulate import simulate
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from bayescorr._results.checks import Diagnostics, Loo, PredictiveCheck, PriorPredictive
     from bayescorr._results.point import MAPFit, MLEFit
     from bayescorr._results.posterior import PosteriorFit, compare_loo
+    from bayescorr._tables.read import read_table
 
 __all__ = [
     "AssumptionWarning", "BayescorrError", "BayescorrWarning", "BootstrapFit", "DataWarning", "Diagnostics",
@@ -38,7 +38,6 @@ __all__ = [
 
 _HOMES = {
     "_io.load": ("load",),
-    "_io.tables": ("read_table",),
     "_model": ("Model",),
     "_power.search": ("SampleSize", "sample_size"),
     "_power.simulate": ("simulate",),
@@ -51,6 +50,7 @@ _HOMES = {
     "_results.checks": ("Diagnostics", "Loo", "PredictiveCheck", "PriorPredictive"),
     "_results.point": ("MAPFit", "MLEFit"),
     "_results.posterior": ("PosteriorFit", "compare_loo"),
+    "_tables.read": ("read_table",),
 }
 
 

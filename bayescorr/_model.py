@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayescorr import _display as display
 from bayescorr import _priors
-from bayescorr._design.table import frame_from_arrays
+from bayescorr._design import arrays
 from bayescorr._errors import announce
 from bayescorr._mle.estimate import MAX_ITER, TOL
 from bayescorr._priors import Prior, PriorSet
@@ -32,7 +32,7 @@ class Model:
     formula : str
         Two responses, then the correlation's terms: ``"systolic + diastolic ~ age + sex"``.
     data : DataFrame or dict
-        A pandas or polars frame, or a dict of columns.
+        A pandas, polars or Arrow table, or a dict of columns. Series in a dict are matched by their index.
     family : str or pair of str
         ``"normal"``, ``"bernoulli"``, ``"student"``, ``"probit"``, ``"ordinal"``, a pair such as
         ``("normal", "probit")``, or ``"auto"`` to choose from the responses.
@@ -52,8 +52,8 @@ class Model:
     missing : {"drop", "raise"}
         What to do with a row that has a gap in a column that the model uses.
     event : label or pair of labels, optional
-        The value of a binary response that counts as 1. The default is 1, True or "yes", and otherwise the
-        later level.
+        The value of a binary response that counts as 1. The default is the larger number, True or "yes", and
+        otherwise the later level, with a warning if only the alphabet makes it so.
     """
 
     _spec: Spec
@@ -107,7 +107,8 @@ class Model:
         Parameters
         ----------
         y, x : array_like
-            A column of ones in `x` is taken as the intercept.
+            A column of ones in `x` is taken as the intercept. Masked values are missing, and pandas objects are
+            matched by their index.
         names : sequence of str, optional
             Names for the columns of `x`. The default is a frame's own, or ``x1, x2, ...``.
         intercept : bool
@@ -115,7 +116,7 @@ class Model:
         weights : array_like, optional
             Frequency counts. The other arguments are those of `Model`.
         """
-        formula, frame, counts = frame_from_arrays(y, x, names, intercept, weights)
+        formula, frame, counts = arrays.from_arrays(y, x, names, intercept, weights)
         return cls(
             formula, frame, family=family, link=link, mean=mean, scale=scale, margins=margins,
             weights=counts, priors=priors, missing=missing, event=event,

@@ -158,7 +158,8 @@ class Problem:
                 means = [self.blocks[f"mean{r}"].at for r in (1, 2)]
                 linear = [(m.start - self.n_beta, m.stop - self.n_beta, s.at.start) for m, s in zip(means, scales)]
         closed_form = np.array(linear, np.int64).reshape(-1, 3)
-        return Plan(margins, correlation, joint, residuals, closed_form, self.start, self.constant)
+        continuous = self.family.kinds == ("continuous", "continuous")
+        return Plan(margins, correlation, joint, residuals, closed_form, self.start, self.constant, continuous)
 
     @cached_property
     def constant(self) -> Array:
@@ -166,6 +167,13 @@ class Problem:
         if self.blocks["beta"].basis.has_intercept:
             return np.eye(self.n_beta)[0]
         return self.columns("beta") @ self.weights / self.weights.sum()
+
+    @cached_property
+    def can_be_constant(self) -> bool:
+        """Whether the correlation's terms hold a constant: an intercept, or such as a column for every level."""
+        if self.blocks["beta"].basis.has_intercept:
+            return True
+        return bool(np.abs(self.constant @ self.columns("beta") - 1).max() < 1e-8)
 
     def derivatives(
         self, theta: Array, stage: Stage | None = None, data: Array | None = None

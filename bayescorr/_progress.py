@@ -8,6 +8,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+from bayescorr._process import is_writable
+
 
 class _Bar(tqdm):
     """A bar that several threads update, and that Ctrl-C may interrupt.
@@ -23,10 +25,18 @@ class _Bar(tqdm):
         with self._lock:
             return super().refresh(nolock=True)
 
+    def display(self, msg: str | None = None, pos: int | None = None) -> Any:
+        try:
+            return super().display(msg, pos)
+        except (OSError, ValueError):  # nobody is reading any more, which is no reason to lose the work
+            self.disable = True
+            return False
+
 
 def progress_bar(total: int, label: str, show: bool, done: int = 0) -> Any:
     """A bar on standard error. It appears only once the work has taken half a second."""
-    watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    show = show and is_writable(sys.stderr)
+    watched = show and ("ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)())
     pause = 0.2 if watched else 5.0  # a log file gets few updates
     return _Bar(
         total=total, initial=done, desc=label, disable=not show, delay=0.5, mininterval=pause, miniters=1, leave=False

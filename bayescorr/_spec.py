@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +11,19 @@ import pandas as pd
 
 from bayescorr import _limits, _options
 from bayescorr._design import columns, matrix, responses
-from bayescorr._design.basis import orthonormalise
+from bayescorr._design.basis import Basis, orthonormalise
 from bayescorr._design.expressions import Uses
-from bayescorr._design.formula import Terms, parse_terms, split_formula
-from bayescorr._design.table import as_frame, first_row, require
+from bayescorr._design.formula import Terms, is_computed
+from bayescorr._design.matrix import Transforms
+from bayescorr._design.sample import Formulas, lookalike_notes, read_formulas, used_rows
 from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError, Note, listing
 from bayescorr._families import family_for, get_family
 from bayescorr._families.base import Family
 from bayescorr._families.links import get_link
 from bayescorr._problem import Groups, Problem, make_problem
+from bayescorr._process import one_thread
+from bayescorr._tables.containers import as_frame, coded_levels, has_labels
 
 
 class Options(NamedTuple):
@@ -40,9 +43,12 @@ class Options(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Spec:
     options: Options
+    formulas: Formulas
     source: pd.DataFrame  # the user's whole table
+    labelled: bool  # whether its index is the user's own, and not just a count of its rows
     frame: pd.DataFrame  # the rows and columns used, tidied, and indexed by position in `source`
     responses: tuple[responses.Response, ...]
+    transforms: Transforms
     encoders: dict[str, matrix.Encoder]
     uses: Uses  # of the right-hand sides
     group_levels: dict[str, pd.Index]
@@ -63,41 +69,13 @@ def _pair(name: str, value: Any) -> list[Any]:
     return list(value)
 
 
-def _complete_rows(frame: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, int]:
-    gaps = frame.isna()
-    incomplete = gaps.any(axis=1)
-    if options.missing == "raise" and incomplete.any():
-        name = gaps.any().idxmax()
-        raise BayescorrError(
-            f"Column {name!r} is missing: {first_row(frame[name], gaps[name])}. Fill it, or use missing='drop'."
-        )
-    if incomplete.all():
-        cause = (
-            f"column {gaps.sum().idxmax()!r} has {gaps.sum().max():,} missing values" if len(frame) else "it is empty"
-        )
-        raise BayescorrError(f"The table has too few rows: none is complete, as {cause}.")
-    return frame[~incomplete] if incomplete.any() else frame, int(incomplete.sum())
-
-
-def _counted_rows(frame: pd.DataFrame, name: str) -> pd.DataFrame:
-    counts = frame[name]
-    numeric = pd.api.types.is_numeric_dtype(counts)
-    bad = (counts < 0) | (counts % 1 != 0) | (counts > 1e15) if numeric else np.ones(len(counts), bool)
-    if bad.any():
-        raise BayescorrError(
-            f"The weights {name!r} must be frequency counts (whole numbers of 0 or more), but have "
-            f"{first_row(counts, bad)}. Survey and precision weights are not supported."
-        )
-    if not counts.any():
-        raise BayescorrError(f"The weights {name!r} are all zero. At least some rows must count.")
-    return frame[counts > 0]
-
-
-def _response_column(terms: Terms, frame: pd.DataFrame) -> pd.Series:
+def _response_column(
+    terms: Terms, frame: pd.DataFrame, weights: Array, transforms: Transforms, notes: list[Note]
+) -> pd.Series:
     factor = terms.formula[0].factors[0]
-    if factor.eval_method.value == "lookup":
-        return frame[factor.expr]
-    x = matrix.build(terms, frame, "a response")[1]
+    if not is_computed(factor):
+        return frame[terms.uses.columns[0]]
+    x = matrix.build(terms, frame, "a response", weights, transforms, notes)[1]
     if x.shape[1] != 1:
         raise BayescorrError(f"The response {factor.expr!r} gives {x.shape[1]} columns, but must give one.")
     return pd.Series(x[:, 0], frame.index, name=factor.expr)
@@ -158,85 +136,91 @@ def _check_rows(n_obs: float, n_parameters: int) -> None:
         )
 
 
-def make_spec(options: Options, data: Any) -> Spec:
-    link = get_link(options.link)
+def _read_options(options: Options, data: Any, by_formulaic: bool) -> tuple[Formulas, pd.DataFrame]:
     _options.choice("missing", options.missing, ("drop", "raise"))
-    chosen = None if isinstance(options.family, str) and options.family == "auto" else get_family(options.family)
     if options.weights is not None and not isinstance(options.weights, str):
         raise BayescorrError("weights= must name a column of frequency counts. Add the counts to the table.")
-    source = as_frame(data)
-    left, right = split_formula(options.formula)
-    outcomes = left[0].uses | left[1].uses
-    weights_column = () if options.weights is None else (options.weights,)
-    others = [name for name in source.columns if name not in outcomes.columns + weights_column]
-    beta = parse_terms(right, "the formula", others)
     margins = {
-        f"{role}{r + 1}": None
-        if text is None or (role, text) == ("scale", "1")
-        else parse_terms(text, f"{role}=", others)
+        f"{role}{r + 1}": None if (role, text) == ("scale", "1") else text
         for role in ("mean", "scale")
         for r, text in enumerate(_pair(role, getattr(options, role)))
     }
-    uses, group_names = Uses(), {}
-    for terms in (beta, *filter(None, margins.values())):
-        uses |= terms.uses
-        group_names.update(dict.fromkeys(terms.groups))
-    used = list(dict.fromkeys((*outcomes.columns, *uses.columns, *group_names, *weights_column)))
-    require(source, used)
+    return read_formulas(options.formula, margins, options.weights, as_frame(data), by_formulaic)
 
-    notes: list[Note] = []
-    declared = uses.factors | {name for name in group_names if name not in uses.columns}
-    frame = pd.DataFrame({name: columns.interpret(source[name], name in declared, notes) for name in used}, copy=False)
-    frame, n_dropped = _complete_rows(frame, options)
-    frame = pd.DataFrame({name: columns.settle(frame[name], name in declared) for name in used}, copy=False)
-    if options.weights is not None:
-        frame = _counted_rows(frame, options.weights)
-    weights = np.ones(len(frame)) if options.weights is None else frame[options.weights].to_numpy(float)
-    _check_rows(weights.sum(), 3)
 
-    observed = [_response_column(terms, frame) for terms in left]
-    for column in observed:
-        responses.check_varies(column)
-        if column.name in uses.columns:
-            raise BayescorrError(f"{column.name!r} is both a response and a covariate. Remove it from the terms.")
+def _checked_covariates(frame: pd.DataFrame, uses: Uses, weights: Array, notes: list[Note]) -> pd.DataFrame:
     for name in uses.columns:
         if columns.is_factor(frame[name]):
             frame = frame.assign(**{name: frame[name].cat.remove_unused_categories()})
             notes += columns.rare_level_notes(frame[name], weights)
         columns.check_covariate(frame[name], name in uses.factors, name in uses.dates)
-    family = chosen or family_for([responses.guess_kind(column) for column in observed])
-    events = _pair("event", options.event)
-    if not isinstance(options.event, list | tuple) and "binary" in family.kinds:
-        events = [options.event if kind == "binary" else None for kind in family.kinds]
-    coded = [responses.encode(*arguments, notes) for arguments in zip(observed, family.kinds, events)]
-    described, y = tuple(response for response, _ in coded), np.column_stack([values for _, values in coded])
-    responses.check_distinct(y, described)
-    plugin = check_margins(family, options.margins, bool(group_names))
+    return frame
 
-    names = [response.name for response in described]
-    by_part = _terms_by_part(family, beta, margins, names)
+
+def _coded_responses(
+    observed: list[pd.Series], family: Family, event: Any, coded: list[list[Any]], notes: list[Note]
+) -> tuple[tuple[responses.Response, ...], Array]:
+    events = _pair("event", event)
+    if not isinstance(event, list | tuple) and "binary" in family.kinds:
+        events = [event if kind == "binary" else None for kind in family.kinds]
+    pairs = [responses.encode(*arguments, coded, notes) for arguments in zip(observed, family.kinds, events)]
+    described, y = tuple(response for response, _ in pairs), np.column_stack([values for _, values in pairs])
+    responses.check_distinct(y, described)
+    return described, y
+
+
+def _designs(
+    by_part: dict[str, Terms], family: Family, frame: pd.DataFrame, weights: Array, transforms: Transforms,
+    notes: list[Note],
+) -> tuple[dict[str, matrix.Encoder], dict[str, tuple[Basis, Array]]]:  # fmt: skip
+    """Each part's encoder and working columns. Parts with the same terms share them."""
     built: dict[str, tuple[matrix.Encoder, Array, str]] = {}
     keys = {part: repr(terms.formula) for part, terms in by_part.items()}
     for part, terms in by_part.items():
         what = "the correlation" if part == "beta" else f"{part[:-1]}="
         if keys[part] not in built:
-            built[keys[part]] = (*matrix.build(terms, frame, what), what)
-    encoders = {part: matrix.Encoder(by_part[part], built[key][0].spec) for part, key in keys.items()}
+            built[keys[part]] = (*matrix.build(terms, frame, what, weights, transforms, notes), what)
+    encoders = {part: replace(built[key][0], terms=by_part[part]) for part, key in keys.items()}
     if not encoders["beta"].names:
         raise BayescorrError("The correlation has no terms. Write '~ 1' for a constant correlation.")
     _check_rows(weights.sum(), sum(len(encoders[p.name].names) if p.name in encoders else 1 for p in family.parts))
     bases = {key: orthonormalise(x, weights, encoder.names, what) for key, (encoder, x, what) in built.items()}
-    del built
+    return encoders, {part: bases[key] for part, key in keys.items()}
 
-    groups = {name: _group_codes(frame, name) for name in group_names}
+
+@one_thread()
+def make_spec(options: Options, data: Any, stored: Transforms | None = None) -> Spec:
+    """Check a model and lay it out. For a saved fit, `stored` has what its transforms learned."""
+    link, transforms, notes = get_link(options.link), stored or Transforms({}), list[Note]()
+    chosen = None if isinstance(options.family, str) and options.family == "auto" else get_family(options.family)
+    formulas, source = _read_options(options, data, transforms.by_formulaic)
+    frame, n_dropped = used_rows(formulas, source, options.missing, stored is not None, notes)
+    notes += lookalike_notes(formulas, frame, list(source.columns))
+    weights = np.ones(len(frame)) if options.weights is None else frame[options.weights].to_numpy(float)
+    _check_rows(weights.sum(), 3)
+
+    observed = [_response_column(terms, frame, weights, transforms, notes) for terms in formulas.responses]
+    for column in observed:
+        responses.check_varies(column)
+        if column.name in formulas.uses.columns:
+            raise BayescorrError(f"{column.name!r} is both a response and a covariate. Remove it from the terms.")
+    frame = _checked_covariates(frame, formulas.uses, weights, notes)
+    family = chosen or family_for([responses.guess_kind(column) for column in observed])
+    described, y = _coded_responses(observed, family, options.event, coded_levels(data), notes)
+    for column, kind in zip(observed, family.kinds):
+        if kind == "ordinal" and columns.is_factor(column):  # a saved fit must not need the file's codes again
+            frame = frame.assign(**{str(column.name): column.cat.as_ordered()})
+    plugin = check_margins(family, options.margins, bool(formulas.groups))
+
+    names = [response.name for response in described]
+    by_part = _terms_by_part(family, formulas.beta, formulas.margins, names)
+    encoders, designs = _designs(by_part, family, frame, weights, transforms, notes)
+    groups = {name: _group_codes(frame, name) for name in formulas.groups}
     if lone := [name for name in groups if len(groups[name][1]) == weights.sum()]:
         raise BayescorrError(f"Every row has its own value of {listing(lone)}, so it forms no groups. Leave it out.")
-    problem = make_problem(
-        family, link, plugin, y, weights,
-        {part: bases[key] for part, key in keys.items()},
-        [Groups(part, name, groups[name][0]) for part, terms in by_part.items() for name in terms.groups],
-        [response.levels for response in described],
-        names,
+    varying = [Groups(part, name, groups[name][0]) for part, terms in by_part.items() for name in terms.groups]
+    problem = make_problem(family, link, plugin, y, weights, designs, varying, [r.levels for r in described], names)
+    return Spec(
+        options, formulas, source, has_labels(data), frame, described, transforms, encoders, formulas.uses,
+        {name: levels for name, (_, levels) in groups.items()}, problem, n_dropped, tuple(dict.fromkeys(notes)),
     )  # fmt: skip
-    levels = {name: levels for name, (_, levels) in groups.items()}
-    return Spec(options, source, frame, described, encoders, uses, levels, problem, n_dropped, tuple(notes))

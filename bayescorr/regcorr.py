@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from bayescorr import _limits, _options
+from bayescorr._design.arrays import array_frame
 from bayescorr._errors import BayescorrError, FitWarning, warn
 from bayescorr._families import get_family
 from bayescorr._families.bernoulli import draw_pairs
@@ -21,6 +22,7 @@ from bayescorr._power import runner
 from bayescorr._power.scenario import Margins, Scenario, check_feasible, make_scenario
 from bayescorr._power.study import tabulate
 from bayescorr._power.trial import Analysis
+from bayescorr._tables.containers import has_labels
 
 __all__ = ["NRfitBivBernoulli", "NRfitBivNormal", "genDataBB", "genDataBN", "logistic", "rbinary", "subRoutineTest"]
 
@@ -45,9 +47,10 @@ def _link(link: str | int) -> str:
 
 
 def _fit(family: str, y: Any, x: Any, start: Any, link: str | int) -> _Fields:
-    x = np.asarray(x, dtype=float)
-    x = x[:, None] if x.ndim == 1 else x
-    model = Model.from_arrays(y, x, intercept=False, family=family, link=_link(link), margins="plugin")
+    frame = array_frame(x, "X").astype(float)
+    frame = frame.set_axis([""] * frame.shape[1], axis=1)
+    design, x = frame if has_labels(x) else frame.to_numpy(), frame.to_numpy()
+    model = Model.from_arrays(y, design, intercept=False, family=family, link=_link(link), margins="plugin")
     order = np.argsort(np.arange(x.shape[1]) != np.argmax((x == 1).all(axis=0)), kind="stable")  # the ones go first
     start = _options.coefficients("The starting beta", start, model.terms)[order]
     fit, beta = model.fit_mle(start=start), np.empty(len(order))

@@ -10,8 +10,8 @@ from tests.cases import ROOT
 
 # A module may import from its own layer and from earlier ones.
 LAYERS = """
-    _version _limits _text _errors _options _progress _engine _families _design _problem _priors _spec _display _mle
-    _bootstrap _bayes _results _model _io _power _report datasets regcorr _cli __init__ __main__
+    _version _limits _text _errors _options _process _progress _tables _engine _families _design _problem _priors _spec
+    _display _mle _bootstrap _bayes _results _model _io _power _report datasets regcorr _cli __init__ __main__
 """.split()  # noqa: SIM905
 MODULES = sorted(path.relative_to(ROOT / "bayescorr") for path in (ROOT / "bayescorr").rglob("*.py"))
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,11 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayescorr._bayes.libraries import import_arviz
 from bayescorr._engine.jit import Array
+from bayescorr._process import ignoring, one_thread
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor on import
-    import arviz as az
+az = import_arviz()
 
 _DATA_TREES = int(az.__version__.split(".")[0]) >= 1
 
@@ -23,8 +22,7 @@ _DATA_TREES = int(az.__version__.split(".")[0]) >= 1
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Silence ArviZ where we judge its numbers and warn in our own words."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with one_thread(), ignoring(), np.errstate(all="ignore"):
         yield
 
 

@@ -7,8 +7,9 @@ not imported. Tests hold that function equal to the PyMC model's, in value and g
 from __future__ import annotations
 
 import ctypes
+import multiprocessing
+import sys
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError
 from bayescorr._priors import PriorSet
 from bayescorr._problem import Problem
+from bayescorr._process import can_start_workers, ignoring, is_writable, script_is_guarded
 from bayescorr._progress import progress_bar
 
 # ArviZ's names for the sampler's statistics, and nutpie's.
@@ -115,8 +117,7 @@ def run_nutpie(target: Target, settings: Settings) -> Chains:
             maxdepth=settings.max_depth,
         )  # fmt: skip
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "More chains|Found chain dimension")
+            with ignoring("More chains|Found chain dimension"):
                 trace = sampler.wait()
         except KeyboardInterrupt:
             sampler.cancel()
@@ -125,18 +126,30 @@ def run_nutpie(target: Target, settings: Settings) -> Chains:
     return Chains(np.array(trace.posterior["theta"]), statistics)
 
 
+def _workers(settings: Settings) -> dict[str, Any]:
+    """The arguments of ``pm.sample`` that say which processes run the chains.
+
+    Unless it is forked, each worker runs the user's script again. Without a ``__main__`` guard it then dies, and
+    PyMC waits for it for ever. So such a script runs its chains one after another, which gives the same draws.
+    """
+    method = multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
+    context = None if sys.platform == "darwin" else method  # there PyMC knows better
+    parallel = can_start_workers() and (context == "fork" or script_is_guarded())
+    return {"cores": min(settings.cores, settings.chains) if parallel else 1, "mp_ctx": context}
+
+
 def run_pymc(target: Target, model: Any, settings: Settings) -> Chains:
     """PyMC's own NUTS, on the target's PyMC model."""
     import pymc as pm
 
     tune, accept = settings.completed(target.problem)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Numba will use object mode|.*multi-threaded, use of fork")
+    progress = settings.progress and is_writable(sys.stdout) and is_writable(sys.stderr)
+    with ignoring(".*Numba will use object mode|.*multi-threaded, use of fork"):
         trace = pm.sample(
-            settings.draws, tune=tune, chains=settings.chains, cores=min(settings.cores, settings.chains),
+            settings.draws, tune=tune, chains=settings.chains, **_workers(settings),
             random_seed=settings.seed, target_accept=accept, model=model, var_names=["theta"],
             compute_convergence_checks=False,
-            **({"nuts_sampler": "pymc"} if settings.progress else compat.own_sampler(pm) | {"progressbar": False}),
+            **({"nuts_sampler": "pymc"} if progress else compat.own_sampler(pm) | {"progressbar": False}),
         )  # fmt: skip
     sampled = np.array(trace.posterior["theta"])
     if sampled.shape[:2] != (settings.chains, settings.draws):  # PyMC returns what it has after Ctrl-C

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from bayescorr._bayes import compat  # noqa: F401  (imports ArviZ quietly, before PyMC does)
+from bayescorr._bayes.libraries import prepare_for_pymc
 
-# isort: split
+prepare_for_pymc()
+
 import pymc as pm
 import pytensor.tensor as pt
 

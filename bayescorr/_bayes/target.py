@@ -106,7 +106,7 @@ def _bound(problem: Problem, theta: Array, cov: Array) -> tuple[int, Array, Arra
     """The map onto the feasible set, softened over about one posterior SD of the distance to its edge."""
     constant, shrunk, normal = np.zeros((3, len(theta)))
     gauge, shift = problem.family.gauge, problem.link.low == 0
-    has_constant = abs(problem.constant @ problem.constant - 1) < 1e-9
+    has_constant = problem.can_be_constant
     if gauge is None or (shift and not has_constant):
         return FREE, constant, shrunk, 0.0, 1.0, 0
     constant[: problem.n_beta], lean, middle = problem.constant * has_constant, 0.0, 0.0

@@ -16,11 +16,11 @@ report_option = click.option("--report", metavar="FILE.html", help="Write a self
 def _ordered(data: Any, orders: tuple[str, ...]) -> Any:
     import pandas as pd
 
-    from bayescorr._design.profiles import level_codes
-    from bayescorr._design.table import first_row, require
+    from bayescorr._design.levels import level_codes
+    from bayescorr._design.table import first_row, header_for
 
     for name, levels in (options.assignment("--order", text) for text in orders):
-        require(data, [name])
+        name = header_for(name, list(data.columns))
         codes = level_codes(data[name], pd.Index(levels))
         if len(set(levels)) < len(levels):
             raise BayescorrError(f"--order names a level of {name!r} twice. Name each once.")
@@ -138,7 +138,7 @@ def _check_options_apply(method: str) -> None:
 def fit(file: str, formula: str, method: str, save: str | None, report: str | None, **given: Any) -> int:
     """Fit FORMULA to the table in FILE.
 
-    FILE is CSV, TSV, Excel, Parquet, Stata, SPSS or SAS; - reads standard input.
+    FILE is CSV, TSV, Excel, Parquet, Stata, SPSS or SAS, zipped or not; - reads standard input.
 
     \b
     Examples:

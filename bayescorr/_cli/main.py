@@ -58,6 +58,5 @@ def main() -> None:
         status = terminal.BAD_INPUT
     except (click.Abort, KeyboardInterrupt):
         click.echo("Interrupted.", err=True)
-        sys.stderr.flush()
         os._exit(128 + signal.SIGINT)  # the sampler's threads could otherwise outlive the interpreter
     sys.exit(status or 0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -34,7 +35,7 @@ reading = _together(
         "--na",
         multiple=True,
         metavar="TEXT",
-        help="A missing-value marker, in place of NA, N/A and the like. Repeatable.",
+        help="A missing-value marker or code, in place of NA, N/A and the like. Repeatable.",
     ),
 )
 output_format = click.option(
@@ -62,7 +63,7 @@ prior = click.option(
 
 
 def read(path: str, given: dict[str, Any]) -> Any:
-    from bayescorr._io.tables import read_table
+    from bayescorr._tables.read import read_table
 
     return read_table(path, **{name: None if given[name] == () else given[name] for name in READING})
 
@@ -113,15 +114,14 @@ def priors(texts: Sequence[str]) -> Any:
 
 def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
     """Before any work: every output can be written, and none is an input or another output."""
-    from bayescorr._io.atomic import check_writable
+    from bayescorr._io.atomic import check_writable, located
 
     targets = [check_writable(path) for path in outputs if path is not None]
+    sources = []
+    for path in filter(None, inputs):
+        with suppress(OSError):  # reading it will say what is wrong
+            sources.append(os.fstat(0) if path == "-" else located(path).stat())
     for k, target in enumerate(targets):
-        sources = [
-            os.fstat(0) if path == "-" else os.stat(path)
-            for path in inputs
-            if path and (path == "-" or os.path.exists(path))
-        ]
         if target.exists() and any(os.path.samestat(target.stat(), source) for source in sources):
             raise BayescorrError(f"{target.name!r} is an input file, and will not be overwritten. Choose another name.")
         if target in targets[:k]:

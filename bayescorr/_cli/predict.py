@@ -37,7 +37,7 @@ def predict(saved: str, file: str | None, at: tuple[str, ...], level: float, for
 
     import bayescorr as bc
     from bayescorr import _display as display
-    from bayescorr import _options
+    from bayescorr._design import profiles
 
     fit = bc.load(saved)
     if file is None:
@@ -46,9 +46,9 @@ def predict(saved: str, file: str | None, at: tuple[str, ...], level: float, for
             raise BayescorrError(f"--at makes more than {_MOST_PROFILES:,} combinations. Give fewer values.")
         rows = pd.DataFrame(itertools.product(*values.values()), columns=list(values))
         for name, column in rows.items():
-            _options.choice("--at", name, list(fit.model.data.columns))
+            fitted = fit.model.data[profiles.pick_covariate("--at", name, list(fit.model.data.columns))]
             numbers = pd.to_numeric(column, errors="coerce")
-            if numbers.notna().all() and pd.api.types.is_numeric_dtype(fit.model.data[name]):
+            if numbers.notna().all() and pd.api.types.is_numeric_dtype(fitted):
                 rows[name] = numbers
     else:
         rows = options.read(file, given)

@@ -10,11 +10,12 @@ import pandas as pd
 
 from bayescorr import _display as display
 from bayescorr._cli import terminal
+from bayescorr._results.base import has_slopes
 from bayescorr._text import printable
 
 
 def _global_test(fit: Any, method: str) -> Any:
-    if fit.method == "posterior" or fit.model.terms == ("Intercept",) or (fit.method == "mle" and not fit.reliable):
+    if fit.method == "posterior" or not has_slopes(fit._spec) or (fit.method == "mle" and not fit.reliable):
         return None
     return fit.test(method=method) if fit.method == "mle" else fit.test()
 

@@ -22,6 +22,7 @@ _CALLS = {
     r"model\.sample\(\)": "--method bayes",
     r"test\(method='score'\)": "--test score",
     r"\bfit_mle\b": "--method mle",
+    r"use pd\.Categorical\(values\)": "name each with --order COLUMN=A,a",
     r"use pd\.Categorical\(.*?\)": "give it with --order COLUMN=low,middle,high",
     r"\btarget_accept\b": "--target-accept",
     r"(?<=Raise )max_iter, give another start,": "--max-iter,",

@@ -42,6 +42,8 @@ def _refuse_collinear(r: Array, j: int, names: Sequence[str], what: str) -> Baye
     partners = np.flatnonzero(np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) > 1e-6).tolist()
     spline = names[j].startswith(("cr(", "cs(", "cc("))
     remedy = "Give the spline constraints='center'." if spline else "Remove one of them, or merge rare levels."
+    if names[j].startswith(("bs(", "poly(")):
+        remedy = "Lower its df or degree, or remove a term that it already contains."
     return BayescorrError(
         f"The terms of {what} are collinear: {names[j]!r} is a linear combination of "
         f"{listing(names[k] for k in partners)}. {remedy}"

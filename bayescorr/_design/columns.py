@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import re
-import unicodedata
 from typing import Any
 
 import numpy as np
@@ -12,128 +11,163 @@ import pandas as pd
 from pandas.api import types
 
 from bayescorr import _limits
+from bayescorr._design import levels
 from bayescorr._design.formula import quote
 from bayescorr._design.table import first_row
 from bayescorr._errors import BayescorrError, DataWarning, Note, listing
+from bayescorr._tables import dates
+from bayescorr._tables.markers import MISSING
 
-MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", ".", "NaN", "nan", "NULL", "<NA>"})
-ISO_DATE = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:?\d\d)?)?"
 _OTHER_DATE = (
     r"\d{1,4}[./-]\d{1,2}[./-]\d{2,4}\b.*|\d{4}/\d\d?/\d\b.*|"
-    r"(?:\d{1,2}[ -])?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ .,-]+(?:\d{1,2},? )?\d{2,4}"
+    r"(?:\d{1,2}[ -]?)?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ .,-]+(?:\d{1,2},? )?\d{2,4}"
 )
 _DRESSED_NUMBER = r"[^\w]{0,3}\d[\d.,' ]*(?:%|[^\W\d_]{1,5}(?:/[^\W\d_]{1,3})?|[€$£])?\)?"
-
-
-def fold(level: Any) -> str:
-    """The form in which two spellings of a level are compared."""
-    text = " ".join(unicodedata.normalize("NFKC", str(level)).split()).casefold()
-    return {"true": "yes", "false": "no"}.get(text, text)
+_PRICE = r"\(?-?[€$£¥₹] ?-?\d[\d.,' ]*\)?|-?\d[\d.,' \xa0]*[€$£¥₹]"
+_FEW = 10  # distinct values, which may well be the levels of a factor
 
 
 def is_factor(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
 
 
-def _merge_levels(column: pd.Series, notes: list[Note], keep_order: bool) -> pd.Series:
-    """Join levels that differ only in case or spaces, under their commonest spelling."""
-    levels, codes = list(column.cat.categories), column.cat.codes.to_numpy()
-    if not any(isinstance(level, str) for level in levels):
-        return column
-    counts = np.bincount(codes[codes >= 0], minlength=len(levels))
-    spellings: dict[str, list[int]] = {}
-    for k, level in enumerate(levels):
-        spellings.setdefault(fold(level), []).append(k)
-    commonest = {key: str(levels[max(same, key=counts.__getitem__)]) for key, same in spellings.items()}
-    chosen = {key: unicodedata.normalize("NFC", text).strip() for key, text in commonest.items()}
-    merged = [f"{listing(levels[k] for k in same)} as {chosen[key]!r}" for key, same in spellings.items() if same[1:]]
-    if merged:
-        text = f"Levels of {column.name!r} that differ only in case or spaces were merged: {'; '.join(merged[:5])}."
-        notes.append(Note(DataWarning, text))
-    names = pd.Index(list(chosen.values()) if keep_order else sorted(chosen.values()))
-    recode = np.append(names.get_indexer([chosen[fold(level)] for level in levels]), -1)
-    return pd.Series(pd.Categorical.from_codes(recode[codes], names, column.cat.ordered), name=column.name)
+def _stamps(column: pd.Series) -> pd.Series:
+    return pd.to_datetime(column, utc=True).dt.tz_localize(None).astype("datetime64[us]")
 
 
-def _dates(column: pd.Series) -> pd.Series:
-    dates = pd.to_datetime(column, utc=True, errors="coerce", format="ISO8601")
-    if (bad := dates.isna() & column.notna()).any():
-        raise BayescorrError(f"Column {column.name!r} holds dates, but has {first_row(column, bad)}. Correct it.")
-    return dates.dt.tz_localize(None).astype("datetime64[us]")
+def _spelling(value: Any) -> str:
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
-def _from_text(column: pd.Series, declared: bool, notes: list[Note]) -> pd.Series:
-    name = column.name
+class _Text:
+    """A column of text, seen through its distinct values."""
+
+    def __init__(self, column: pd.Series, codes: np.ndarray, uniques: Any) -> None:
+        self.column, self.codes, self.spellings = column, codes, list(map(_spelling, uniques))
+        self.values = pd.Series([text.strip() for text in self.spellings], dtype=object)
+        self.counts = np.bincount(codes[codes >= 0], minlength=len(self.values))
+        self.present = ~self.values.isin(MISSING).to_numpy()
+
+    def by_row(self, values: Any, absent: Any) -> pd.Series:
+        return pd.Series(np.append(np.where(self.present, values, absent), absent)[self.codes], name=self.column.name)
+
+    def most(self, matches: Any) -> bool:
+        return bool(self.counts[self.present & np.asarray(matches)].sum() > 0.5 * self.counts[self.present].sum())
+
+    def mostly(self, pattern: str) -> bool:
+        return self.most(self.values.str.fullmatch(pattern, flags=re.I).to_numpy(bool))
+
+    def first(self, bad: Any) -> str:
+        return first_row(self.column, self.by_row(bad, False))
+
+
+def _as_dates(text: _Text, notes: list[Note]) -> pd.Series:
+    name, never = str(text.column.name), np.datetime64("NaT", "us")
+    stamps = np.full(len(text.values), never)
+    stamps[text.present] = dates.parse(text.values[text.present], name, notes)
+    if (bad := text.present & np.isnat(stamps)).any():
+        raise BayescorrError(
+            f"Column {name!r} should hold dates, but has {text.first(bad)}. Write it as the others are, or all of "
+            "them like 2024-01-31."
+        )
+    return text.by_row(stamps, never)
+
+
+def _refuse_disguised(text: _Text, stray: np.ndarray, notes: list[Note]) -> None:
+    """Text that is really numbers or dates must not pass for a factor."""
+    name, written = text.column.name, quote(str(text.column.name))
+    as_levels = f"If these are categories, write C({written})."
+    if text.most(~stray) or (text.present & ~stray).sum() > max(_FEW, stray.sum()):
+        raise BayescorrError(
+            f"Column {name!r} is mostly numbers, but has the text {text.first(stray)}. Replace it with a number or "
+            f"leave it empty. {as_levels}"
+        )
+    if text.mostly(f"{dates.ISO}|{_OTHER_DATE}"):
+        raise BayescorrError(
+            f"Column {name!r} holds dates, so its slope needs a unit. Write years({written}) or days({written}). "
+            f"{as_levels}"
+        )
+    if text.mostly(_DRESSED_NUMBER if text.present.sum() > _FEW else rf"-?\d+(?:[.,]\d+)+|{_PRICE}"):
+        raise BayescorrError(
+            f"Column {name!r} holds numbers written as text, such as {text.first(stray)}. Remove units, signs and "
+            f"separators, so that each is a plain number. {as_levels}"
+        )
+    units = text.values[text.present].str.extract(r"^-?\d[\d.,]* ?(%|[^\W\d_]{2,5}(?:/[^\W\d_]{1,3})?)$")[0]
+    if len(units) > 2 and units.notna().all() and units.nunique() == 1:
+        words = (
+            f"Column {name!r} has values such as {text.values[stray].iloc[0]!r}, and was taken for a factor. For a "
+            f"slope, remove the unit; for a factor, write C({written})."
+        )
+        notes.append(Note(DataWarning, words))
+
+
+def _from_text(column: pd.Series, declared: bool, dated: bool, notes: list[Note]) -> pd.Series:
     try:
         codes, uniques = pd.factorize(column)
     except TypeError:
-        raise BayescorrError(f"Column {name!r} holds lists or other containers, not single values.") from None
+        raise BayescorrError(f"Column {column.name!r} holds lists or other containers, not single values.") from None
     if len(uniques) and all(isinstance(value, datetime.date) for value in uniques):
-        return _dates(column)
+        return _stamps(column)
     if len(uniques) and all(isinstance(value, bool | np.bool_) for value in uniques):
         return column.astype("boolean")
-    text = pd.Series([str(value).strip() for value in uniques], dtype=object)
-    counts = np.bincount(codes[codes >= 0], minlength=len(text))
-    present = ~text.isin(MISSING).to_numpy()
-    if markers := [marker for marker in text[~present] if marker]:
-        notes.append(Note(DataWarning, f"In {name!r}, {listing(markers)} was read as a missing value."))
-
-    def by_row(values: Any, absent: Any) -> Any:
-        return np.append(np.where(present, values, absent), absent)[codes]
-
-    def most(matches: Any) -> bool:
-        return bool(counts[present & np.asarray(matches)].sum() > 0.5 * counts[present].sum())
-
-    numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)
-    stray = present & np.isnan(numbers)
-    as_levels = f"If these are categories, write C({quote(str(name))})."
+    text = _Text(column, codes, uniques)
+    if markers := [marker for marker in text.values[~text.present] if marker]:
+        notes.append(Note(DataWarning, f"In {column.name!r}, {listing(markers)} was read as a missing value."))
+    if dated:
+        return _as_dates(text, notes)
     if not declared:
-        if not stray.any():
-            return pd.Series(by_row(numbers, np.nan), name=name)
-        if most(~stray) or (present & ~stray).sum() > max(10, stray.sum()):
-            raise BayescorrError(
-                f"Column {name!r} is mostly numbers, but has the text "
-                f"{first_row(column, by_row(stray, False))}. Replace it with a number or leave it empty. "
-                f"{as_levels}"
-            )
-        if most(text.str.fullmatch(ISO_DATE)):
-            return _dates(pd.Series(by_row(text, None), name=name, dtype=object))
-        if most(text.str.fullmatch(_OTHER_DATE, flags=re.I)):
-            raise BayescorrError(
-                f"Column {name!r} holds dates such as {text[stray].iloc[0]!r}, whose order of day and month "
-                f"is not certain. Write them like 2024-01-31 and use years({quote(str(name))}). {as_levels}"
-            )
-        if most(text.str.fullmatch(_DRESSED_NUMBER if present.sum() > 10 else r"-?\d+(?:[.,]\d+)+")):
-            raise BayescorrError(
-                f"Column {name!r} holds numbers written as text, such as "
-                f"{first_row(column, by_row(stray, False))}. Remove units, signs and separators, so that "
-                f"each is a plain number. {as_levels}"
-            )
-    spelled = pd.Series(pd.Categorical(by_row([str(value) for value in uniques], None)), name=name)
-    return _merge_levels(spelled, notes, keep_order=False)
+        numbers = pd.to_numeric(text.values, errors="coerce").to_numpy(float)
+        if not (stray := text.present & np.isnan(numbers)).any():
+            return text.by_row(numbers, np.nan)
+        _refuse_disguised(text, stray, notes)
+    return levels.merged(text.by_row(text.spellings, None).astype("category"), notes)
 
 
-def interpret(column: pd.Series, declared: bool, notes: list[Note]) -> pd.Series:
+def _from_factor(column: pd.Series, declared: bool, notes: list[Note]) -> pd.Series:
+    if isinstance(column.cat.categories, pd.IntervalIndex | pd.DatetimeIndex | pd.PeriodIndex):
+        column = column.cat.rename_categories([str(level) for level in column.cat.categories])
+    numbers = pd.to_numeric(pd.Series(column.cat.categories, dtype=object), errors="coerce").notna()
+    if not (declared or column.cat.ordered) and 20 < numbers.sum() < len(numbers) < 1.2 * numbers.sum():
+        return _from_text(column.astype(object), declared, False, notes)  # measurements, with a stray entry
+    return levels.as_declared(column, notes)
+
+
+def _check_digits(column: pd.Series, notes: list[Note]) -> None:
+    """Labels too long for floating point have been rounded, and different ones may have become one."""
+    values = np.unique(column[np.isfinite(column)])
+    if not len(values) or (step := np.spacing(np.abs(values).max())) <= 1:
+        return
+    text = (
+        f"The labels in {column.name!r}, such as {values[-1]:.0f}, are too long for its type, {column.dtype}, and have "
+        "lost their last digits. Read the column again as text or as integers."
+    )
+    if (np.diff(values) <= 2 * step).any():
+        raise BayescorrError(text)
+    notes.append(Note(DataWarning, text))
+
+
+def interpret(column: pd.Series, declared: bool, notes: list[Note], dated: bool = False) -> pd.Series:
     """A column as numbers, booleans, dates or a categorical, indexed by position.
 
-    `declared` says that the formula treats it as a factor, so that text may look like numbers.
+    `declared` says that the formula treats it as a factor, so that text may look like numbers; `dated`, as dates.
     """
     column = column.reset_index(drop=True)
-    if is_factor(column):
-        if isinstance(column.cat.categories, pd.IntervalIndex | pd.DatetimeIndex | pd.PeriodIndex):
-            column = column.cat.rename_categories([str(level) for level in column.cat.categories])
-        numbers = pd.to_numeric(pd.Series(column.cat.categories, dtype=object), errors="coerce").notna()
-        if not (declared or column.cat.ordered) and 20 < numbers.sum() < len(numbers) < 1.2 * numbers.sum():
-            return _from_text(column.astype(object), declared, notes)  # measurements, with a stray entry
-        return _merge_levels(column, notes, keep_order=True)
     if types.is_datetime64_any_dtype(column):
-        return _dates(column)
+        return _stamps(column)
     if types.is_timedelta64_dtype(column) or types.is_complex_dtype(column) or isinstance(column.dtype, pd.PeriodDtype):
         raise BayescorrError(
             f"Column {column.name!r} has type {column.dtype}. Convert it to plain numbers in a unit of your "
             "choice; for durations, divide by pd.Timedelta(days=1)."
         )
-    return column if types.is_numeric_dtype(column) else _from_text(column, declared, notes)
+    if dated:  # numbers may be dates too, as in 20240131
+        return _from_text(column.convert_dtypes().astype(object), declared, dated, notes)
+    if is_factor(column):
+        return _from_factor(column, declared, notes)
+    if not types.is_numeric_dtype(column) or (declared and column.dtype.kind == "u" and column.max() >= 2**63):
+        return _from_text(column, declared, dated, notes)
+    if declared and column.dtype.kind == "f":
+        _check_digits(column, notes)
+    return column
 
 
 def settle(column: pd.Series, declared: bool) -> pd.Series:
@@ -142,6 +176,8 @@ def settle(column: pd.Series, declared: bool) -> pd.Series:
         return column
     if types.is_bool_dtype(column):
         return column.astype(bool)
+    if declared and types.is_integer_dtype(column):  # every digit of a label counts
+        return column.astype("int64")
     values = column.astype(float)  # integers could overflow in a term such as I(x ** 5)
     if (bad := np.isinf(values)).any():
         raise BayescorrError(

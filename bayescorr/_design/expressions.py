@@ -1,8 +1,8 @@
 """The Python that a formula may contain.
 
-formulaic evaluates terms with `eval`, and formulas come back from saved files, so every expression is held
-to an allow-list. The list also keeps out functions of a whole column, such as ``np.mean``, which would
-silently take another value in `predict`.
+Formulas come back from saved files, and formulaic evaluates those of format 1 with `eval`, so every expression is
+held to an allow-list. The list also keeps out functions of a whole column, such as ``np.mean``, which
+would silently take another value in `predict`.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from bayescorr._errors import BayescorrError, suggestion
 
 def _days(dates: Any) -> Any:
     if not pd.api.types.is_datetime64_any_dtype(dates):
-        raise BayescorrError("days() and years() need a column of dates, written like 2024-01-31.")
+        raise BayescorrError("days() and years() need a column of dates, such as 2024-01-31.")
     return (dates - pd.Timestamp("1970-01-01")) / pd.Timedelta(days=1)
 
 
@@ -36,13 +37,13 @@ _NUMPY = (
     "abs absolute arcsin arcsinh arctan arctanh cbrt ceil clip cos exp expm1 floor log log10 log1p log2 "
     "maximum minimum power round sign sin sqrt square tan tanh where"
 )
-_CONTRASTS = {"Treatment", "Sum", "Helmert", "Diff", "Poly"} | {
+CONTRASTS = {"Treatment", "Sum", "Helmert", "Diff", "Poly"} | {
     f"contr.{name}" for name in ("treatment", "sum", "helmert", "diff", "poly", "SAS")
 }
 _CALLS = {
     *FUNCTIONS,
     *_SPLINES,
-    *_CONTRASTS,
+    *CONTRASTS,
     *("C", "I", "center", "scale", "standardize", "log", "log2", "log10", "exp"),
     *(f"np.{name}" for name in _NUMPY.split()),
 }
@@ -63,37 +64,50 @@ class Uses(NamedTuple):
         return Uses(columns, self.factors | other.factors, self.dates | other.dates)
 
 
-def inspect_expression(expression: str) -> Uses:
-    """The columns that an expression reads. Refuses anything outside the allow-list."""
+def _refusal(expression: str, reason: str) -> BayescorrError:
+    return BayescorrError(
+        f"The term {expression!r} {reason} Compute it as a column of the table, or back-quote a name "
+        "with unusual characters, as in `body mass`."
+    )
+
+
+def syntax_tree(expression: str) -> ast.expr:
+    """An expression's tree, in which a back-quoted name is one name, quotes and all."""
     quoted: dict[str, str] = {}
 
     def stand_in(match: re.Match[str]) -> str:
-        name = f"_quoted_{len(quoted)}_"
-        quoted[name] = match[1]
+        quoted[name := f"_quoted_{len(quoted)}_"] = match[0]
         return name
-
-    def refuse(reason: str) -> BayescorrError:
-        return BayescorrError(
-            f"The term {expression!r} {reason} Compute it as a column of the table, or back-quote a name "
-            "with unusual characters, as in `body mass`."
-        )
 
     # Python and formulaic must agree on where each back-quoted name ends, or code could hide between two.
     if "\\" in expression or "#" in re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", expression):
-        raise refuse("has a backslash or a comment.")
+        raise _refusal(expression, "has a backslash or a comment.")
     try:
-        tree = ast.parse(re.sub(r"`([^`'\"]*)`", stand_in, expression).strip(), mode="eval")
+        tree = ast.parse(re.sub(r"`[^`'\"]*`", stand_in, expression).strip(), mode="eval")
     except (SyntaxError, RecursionError, ValueError):
-        raise refuse("is not a valid expression.") from None
+        raise _refusal(expression, "is not a valid expression.") from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = quoted.get(node.id, node.id)
+    return tree.body
+
+
+def column_of(node: ast.Name) -> str:
+    return node.id.strip("`")
+
+
+def inspect_expression(expression: str) -> Uses:
+    """The columns that an expression reads. Refuses anything outside the allow-list."""
+    tree, refuse = syntax_tree(expression), partial(_refusal, expression)
 
     def visit(node: ast.AST) -> Uses:
         uses = Uses()
         match node:
-            case ast.Name(id=name) if not name.startswith("__") and not quoted.get(name, "").startswith("__"):
-                return Uses((quoted.get(name, name),))
+            case ast.Name() if not column_of(node).startswith("__"):
+                return Uses((column_of(node),))
             case ast.Constant(value=value) if "_quoted_" not in str(value):
                 return uses
-            case ast.Attribute() if ast.unparse(node) in {"np.pi", "np.e"} | _CONTRASTS:
+            case ast.Attribute() if ast.unparse(node) in {"np.pi", "np.e"} | CONTRASTS:
                 return uses
             case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))], keywords=[]):
                 return Uses((name,))
@@ -133,13 +147,13 @@ def inspect_expression(expression: str) -> Uses:
                 size = getattr(value, "value", None)
                 if not isinstance(size, int) or size > _limits.SPLINE_SIZE:
                     raise refuse(f"needs a df or degree that is a whole number up to {_limits.SPLINE_SIZE}.")
-            if not (name == "C" and ast.unparse(value) in _CONTRASTS):
+            if not (name == "C" and (position or keyword) and ast.unparse(value) in CONTRASTS):
                 uses |= visit(value)
         if name == "C" and node.args and isinstance(node.args[0], ast.Name):
             return uses | Uses(factors=frozenset(uses.columns[:1]))
         return uses | Uses(dates=frozenset(uses.columns)) if name in ("days", "years") else uses
 
     try:
-        return visit(tree.body)
+        return visit(tree)
     except RecursionError:
         raise refuse("is nested too deeply.") from None

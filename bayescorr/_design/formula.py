@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import keyword
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from formulaic import Formula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.types import Factor, Term
 
 from bayescorr import _limits
 from bayescorr._design.expressions import Uses, inspect_expression
+from bayescorr._design.lookalikes import Lookalike, find
 from bayescorr._errors import BayescorrError
 
 _EXAMPLE = '"y1 + y2 ~ age + sex"'
 _QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
+_NOT_THE_INTERCEPT = "\u2060"  # formulaic knows a term by its text, so a column named 1 gets this invisible ending
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,14 @@ class Terms:
     formula: Any  # formulaic's, without the varying intercepts
     uses: Uses
     groups: tuple[str, ...]
+    lookalikes: tuple[Lookalike, ...] = ()
+    has_dot: bool = False
+
+    @property
+    def factors(self) -> list[Any]:
+        """formulaic's factors, each once, without the intercept."""
+        factors = (factor for term in self.formula for factor in term.factors)
+        return [factor for factor in dict.fromkeys(factors) if factor.eval_method.value != "literal"]
 
     @property
     def has_intercept(self) -> bool:
@@ -41,15 +53,35 @@ def quote(name: str) -> str:
     return name if name.isidentifier() else f"`{name}`"
 
 
+def shown(name: str) -> str:
+    """One of formulaic's names, as the user knows it."""
+    return name.replace(_NOT_THE_INTERCEPT, "")
+
+
+def is_computed(factor: Any) -> bool:
+    return bool(factor.eval_method.value == "python")
+
+
 def term_text(term: Any) -> str:
-    """A formulaic term as a formula writes it."""
+    """A formulaic term, or one of its factors, as a formula writes it."""
 
     def factor_text(factor: Any) -> str:
         if factor.eval_method.value == "lookup":
-            return quote(factor.expr)
-        return factor.expr if re.match(r"[\w.]+\(.*\)$|1$", factor.expr) else f"{{{factor.expr}}}"
+            return quote(shown(factor.expr))
+        return (
+            f"{{{factor.expr}}}" if is_computed(factor) and not re.match(r"[\w.]+\(.*\)$", factor.expr) else factor.expr
+        )
 
-    return ":".join(factor_text(factor) for factor in term.factors)
+    return ":".join(map(factor_text, getattr(term, "factors", [term])))
+
+
+def _with_factors(formula: Any, change: Callable[[Any], Any]) -> Any:
+    return Formula([Term(map(change, term.factors)) for term in formula])
+
+
+def looked_up(formula: Any) -> Any:
+    """The formula for formulaic to encode, when it is given the value of each expression under its text."""
+    return _with_factors(formula, lambda f: Factor(f.expr, eval_method="lookup") if is_computed(f) else f)
 
 
 def _split(text: str, separator: str) -> list[str]:
@@ -70,7 +102,9 @@ def _most_terms(node: Any) -> float:
     sizes, symbol = [_most_terms(arg) for arg in node.args], node.operator.symbol
     if symbol in ("**", "^"):
         power = str(node.args[1])
-        most = sizes[0] ** min(int(power), 40) if power.isdigit() and int(power) <= 40 else math.inf
+        if not power.isdigit():
+            raise BayescorrError(f"Outside I(), {symbol} forms interactions. For a power, write I(x ** {power}).")
+        most = sizes[0] ** int(power) if int(power) <= 40 else math.inf
     elif symbol in ("+", "-"):
         most = sum(sizes)
     else:
@@ -93,15 +127,15 @@ def _check_text(text: Any, what: str) -> str:
     return text
 
 
-def parse_terms(text: str, what: str, others: Sequence[str] = ()) -> Terms:
-    """Parse a right-hand side. A lone dot stands for the columns `others`."""
-    text = _check_text(text, what).strip().removeprefix("~")
-    groups, fixed = [], []
+def _separate(text: str, what: str, others: Sequence[str]) -> tuple[str, tuple[str, ...], bool]:
+    """The ordinary terms, with a dot written out; the grouping columns; and whether there was a dot."""
+    groups, fixed, has_dot = [], [], False
     for piece in _split(text, "+"):
         sides = _split(piece[1:-1], "|") if piece.startswith("(") and piece.endswith(")") else [piece]
         if len(sides) == 1:
             dot = re.fullmatch(r"\.\s*(-.*)?", piece, flags=re.S)
             fixed.append(f"({' + '.join(map(quote, others)) or 1}) {dot[1] or ''}" if dot else piece)
+            has_dot |= bool(dot)
         elif sides[0] == "1" and len(sides) == 2 and re.fullmatch(r"`[^`]+`|[\w.]+", sides[1]):
             groups.append(sides[1].strip("`"))
         else:
@@ -113,29 +147,60 @@ def parse_terms(text: str, what: str, others: Sequence[str] = ()) -> Terms:
         raise BayescorrError(
             f"{what} needs terms such as 'age + sex', '1' for a constant or '(1 | school)', not {text!r}."
         )
+    return expanded, tuple(dict.fromkeys(groups)), has_dot
+
+
+def _parse(text: str, by_formulaic: bool) -> tuple[Any, tuple[Lookalike, ...]]:
+    """formulaic's formula. While it parses, plain names stand in for back-quoted ones, which it can confuse."""
+    names: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        name = match[0][1:-1]
+        if by_formulaic or match[0][0] != "`" or (name.isidentifier() and not keyword.iskeyword(name)):
+            return match[0]
+        return names.setdefault(name, f"_column_{len(names)}_")
+
+    def restored(factor: Any) -> Any:
+        if is_computed(factor):
+            expression = re.sub(r"_column_\d+_", lambda m: f"`{real[m[0]]}`" if m[0] in real else m[0], factor.expr)
+            return Factor(expression, eval_method="python")
+        name = real.get(factor.expr)
+        return factor if name is None else Factor(name + _NOT_THE_INTERCEPT * (name == "1"), eval_method="lookup")
+
+    def written(term: Any) -> str:
+        return term_text(Term(map(restored, getattr(term, "factors", [term]))))
+
+    text = re.sub(_QUOTED, stand_in, text)
+    real, tree = {plain: name for name, plain in names.items()}, DefaultFormulaParser().get_ast(text)
+    _most_terms(tree)
+    formula = _with_factors(Formula(text), restored)
+    found = (one._replace(factor=one.factor and restored(one.factor)) for one in find(tree, written))
+    return formula, tuple(found)
+
+
+def parse_terms(text: str, what: str, others: Sequence[str] = (), by_formulaic: bool = False) -> Terms:
+    """Parse a right-hand side. A lone dot stands for the columns `others`. `by_formulaic` is for format 1."""
+    text = _check_text(text, what).strip().removeprefix("~")
+    expanded, groups, has_dot = _separate(text, what, others)
     try:
-        _most_terms(DefaultFormulaParser().get_ast(expanded))
-        formula = Formula(expanded)
-        factors = [factor for term in formula for factor in term.factors]
+        formula, found = _parse(expanded, by_formulaic)
     except BayescorrError:
         raise
     except (FormulaicError, SyntaxError, ValueError, RecursionError, AttributeError, KeyError) as error:
         reason = str(error).partition("\n")[0]
         raise BayescorrError(
-            f"Cannot read {text!r} in {what}: {reason} Back-quote a name with unusual characters, as in `body mass`."
+            f"Cannot read {text!r} in {what}: {reason} Put arithmetic inside I(), and back-quote a name with unusual "
+            "characters, as in `body mass`."
         ) from None
     if len(formula) > _limits.TERMS:
         raise BayescorrError(f"{what} has {len(formula)} terms, past the limit of {_limits.TERMS}. Use fewer.")
-    uses = Uses()
-    for factor in factors:
-        if factor.eval_method.value == "lookup":
-            uses |= Uses((factor.expr,))
-        elif factor.eval_method.value == "python":
-            uses |= inspect_expression(factor.expr)
-    return Terms(formula, uses, tuple(dict.fromkeys(groups)))
+    terms, uses = Terms(formula, Uses(), groups, found, has_dot), Uses()
+    for factor in terms.factors:
+        uses |= inspect_expression(factor.expr) if is_computed(factor) else Uses((shown(factor.expr),))
+    return replace(terms, uses=uses)
 
 
-def split_formula(formula: str) -> tuple[list[Terms], str]:
+def split_formula(formula: str, by_formulaic: bool = False) -> tuple[list[Terms], str]:
     """The two responses, each a single term, and the text of the right-hand side."""
     sides = _split(_check_text(formula, "The formula"), "~")
     if len(sides) != 2:
@@ -146,7 +211,7 @@ def split_formula(formula: str) -> tuple[list[Terms], str]:
         raise BayescorrError(
             f"The formula needs exactly two responses before '~', as in {_EXAMPLE}, but has {len(pieces)}."
         )
-    responses = [parse_terms(f"0 + {piece}", "the responses") for piece in pieces]
+    responses = [parse_terms(f"0 + {piece}", "the responses", (), by_formulaic) for piece in pieces]
     for piece, response in zip(pieces, responses):
         if len(response.formula) != 1 or len(response.formula[0].factors) != 1 or not response.uses.columns:
             raise BayescorrError(

@@ -10,52 +10,74 @@ import pandas as pd
 from pandas.api import types
 
 from bayescorr import _options
-from bayescorr._design.columns import fold, interpret, is_factor, settle
-from bayescorr._design.table import first_row, require
+from bayescorr._design.columns import interpret, is_factor, settle
+from bayescorr._design.levels import level_codes
+from bayescorr._design.table import first_row, header_for, headers_like, respelled
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, listing, suggestion
+from bayescorr._errors import BayescorrError, Note, listing, suggestion
+from bayescorr._tables.markers import MISSING
 
 
-def level_codes(new: pd.Series, levels: pd.Index) -> Array:
-    """Each value's position among the levels, ignoring case and spaces; -1 for a new one."""
-    codes, uniques = pd.factorize(new)
-    exact = {level: k for k, level in enumerate(levels)}
-    folded = {fold(level): k for k, level in enumerate(levels)}
-    whole = [int(v) if isinstance(v, float) and v % 1 == 0 else v for v in uniques]
-    return np.array([*(exact.get(v, folded.get(fold(v), -1)) for v in whole), -1])[codes]
+def gaps_in(new: pd.Series, levels: pd.Index) -> Array:
+    """Where a column of labels has none: a missing value, or a marker such as NA that is not a level."""
+    codes, values = pd.factorize(new)
+    return np.array([*(isinstance(v, str) and v.strip() in MISSING and v.strip() not in levels for v in values), True])[
+        codes
+    ]
 
 
-def _conform(new: pd.Series, fitted: pd.Series, declared: bool) -> pd.Series:
-    if new.isna().any():
+def _as_levels(new: pd.Series, fitted: pd.Series) -> pd.Series:
+    levels = fitted.cat.categories if is_factor(fitted) else pd.Index(np.unique(fitted))
+    new = new[~gaps_in(new, levels)]
+    codes = level_codes(new, levels)
+    if (codes < 0).any():
         raise BayescorrError(
-            f"Column {new.name!r} of the new data is missing: {first_row(new, new.isna())}. Fill it or drop the row."
+            f"Column {new.name!r} has a level that the fit has not seen: {first_row(new, codes < 0)}."
+            f"{suggestion(new[codes < 0].iloc[0], levels)} The fitted levels are {listing(levels)}."
         )
+    return pd.Series(levels[codes], new.index, name=new.name).astype(fitted.dtype)
+
+
+def _conform(new: pd.Series, fitted: pd.Series, declared: bool, notes: list[Note]) -> pd.Series:
+    """The values of a column that are not missing."""
     if is_factor(fitted) or declared or types.is_bool_dtype(fitted):
-        levels = fitted.cat.categories if is_factor(fitted) else pd.Index(np.unique(fitted))
-        codes = level_codes(new, levels)
-        if (codes < 0).any():
-            raise BayescorrError(
-                f"Column {new.name!r} has a level that the fit has not seen: {first_row(new, codes < 0)}."
-                f"{suggestion(new[codes < 0].iloc[0], levels)} The fitted levels are {listing(levels)}."
-            )
-        return pd.Series(levels[codes], name=new.name).astype(fitted.dtype)
-    values = interpret(new, False, [])
+        return _as_levels(new, fitted)
     dates = types.is_datetime64_any_dtype(fitted)
-    if is_factor(values) or values.isna().any() or types.is_datetime64_any_dtype(values) != dates:
+    values = interpret(new, False, notes if dates else [], dates).dropna()
+    if len(values) and (is_factor(values) or types.is_datetime64_any_dtype(values) != dates):
         raise BayescorrError(
             f"Column {new.name!r} held {'dates' if dates else 'numbers'} in the fit, but the new data have "
             f"{listing(new.unique(), 4)}."
         )
-    return settle(values, False)
+    return settle(values, False).astype(fitted.dtype)
 
 
-def conform(new: pd.DataFrame, fitted: pd.DataFrame, names: Collection[str], declared: Collection[str]) -> pd.DataFrame:
-    """The columns `names` of new data, with the types and levels that they had in the fit."""
-    require(new, names, "the new data")
+def as_fitted(new: pd.DataFrame, fitted: pd.DataFrame) -> pd.DataFrame:
+    """New data with its headers spelled as in the fit. A header that is one fitted column is not another too."""
+    headers = list(new.columns)
+
+    def is_free(name: str) -> bool:
+        return all(h not in fitted or fitted[h].equals(fitted[name]) for h in headers_like(name, headers))
+
+    return respelled(new, [name for name in fitted.columns if name in headers or is_free(name)])
+
+
+def conform(
+    new: pd.DataFrame, fitted: pd.DataFrame, names: Collection[str], declared: Collection[str], notes: list[Note]
+) -> pd.DataFrame:
+    """The columns `names` of new data, as they were in the fit. Only complete rows remain, indexed by position."""
+    for name in names:
+        header_for(
+            name, [h for h in new.columns if h == name or not (h in fitted and headers_like(name, [h]))], "the new data"
+        )
     if len(new) == 0:
         raise BayescorrError("The new data have no rows. Give at least one.")
-    columns = {name: _conform(new[name].reset_index(drop=True), fitted[name], name in declared) for name in names}
-    return pd.DataFrame(columns, index=range(len(new)))
+    new = new.reset_index(drop=True)
+    columns = {name: _conform(new[name], fitted[name], name in declared, notes) for name in names}
+    rows = new.index
+    for column in columns.values():
+        rows = rows if len(column) == len(new) else rows.intersection(column.index)
+    return pd.DataFrame({name: column.loc[rows] for name, column in columns.items()}, index=rows)
 
 
 def is_discrete(column: pd.Series, declared: Collection[str]) -> bool:
@@ -96,4 +118,6 @@ def pick_covariate(option: str, name: str | None, choices: Collection[str]) -> s
     """The covariate that an option names; None picks the first."""
     if not choices:
         raise BayescorrError("The model has no covariates. See summary(), or plot_coefficients().")
+    if isinstance(name, str) and len(found := headers_like(name, choices)) == 1:
+        return found[0]
     return next(iter(choices)) if name is None else _options.choice(option, name, choices)

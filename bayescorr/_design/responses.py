@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,15 @@ import numpy as np
 import pandas as pd
 
 from bayescorr import _limits
-from bayescorr._design.columns import fold, is_factor
+from bayescorr._design.columns import is_factor
+from bayescorr._design.levels import fold
 from bayescorr._design.table import first_row
 from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError, DataWarning, Note, listing
 from bayescorr._families.base import Kind
+
+_EVENTS = ("yes", "y", "t", "present", "positive")  # words that leave no doubt which value is the event
+_NO_ANSWER = re.compile(r"(do ?n.?t|do not) know|refus|no answer|not (applicable|asked|answered)|prefer not|missing")
 
 
 @dataclass(frozen=True)
@@ -53,11 +58,28 @@ def _unordered(column: pd.Series) -> BayescorrError:
     return BayescorrError(
         f"The response {column.name!r} is text with unordered categories: {listing(_levels(column), 6)}. A "
         "response must be numeric, two-valued or ordered. If these have an order, code them as numbers "
-        "with family='ordinal', or use pd.Categorical(values, categories=[...], ordered=True)."
+        "or labelled codes with family='ordinal', or use pd.Categorical(values, categories=[...], ordered=True)."
     )
 
 
-def _binary_levels(column: pd.Series, event: Any) -> list[Any]:
+def _default_order(column: pd.Series, levels: list[Any], notes: list[Note]) -> list[Any]:
+    """The two levels with the event last. The choice sets the sign of rho, so the alphabet's is pointed out."""
+    if not is_factor(column) or column.cat.ordered:
+        return levels
+    if fold(levels[0]) in ("yes", "y"):
+        return levels[::-1]
+    first, last = map(str, levels)
+    numbers = pd.to_numeric(pd.Series([first, last]), errors="coerce")
+    if first < last and fold(last) not in _EVENTS and not numbers[0] < numbers[1]:
+        text = (
+            f"{levels[1]!r} counts as the event of {column.name!r}, only because it comes after {levels[0]!r} in the "
+            "alphabet. The other choice would reverse the sign of rho. Say which you mean with event=."
+        )
+        notes.append(Note(DataWarning, text))
+    return levels
+
+
+def _binary_levels(column: pd.Series, event: Any, notes: list[Note]) -> list[Any]:
     levels = _levels(column)
     if len(levels) != 2:
         rare = column.value_counts().loc[lambda counts: counts > 0].index[-1]
@@ -67,19 +89,29 @@ def _binary_levels(column: pd.Series, event: Any) -> list[Any]:
             "another family."
         )
     if event is None:
-        if not (is_factor(column) and column.cat.ordered) and fold(levels[0]) in ("yes", "y"):
-            return levels[::-1]
-        return levels
-    chosen = [level == event or fold(level) == fold(event) for level in levels]
-    if not any(chosen):
+        return _default_order(column, levels, notes)
+    chosen = [level == event if event in levels else fold(level) == fold(event) for level in levels]
+    if sum(chosen) != 1:
         raise BayescorrError(f"event={event!r} is not a value of {column.name!r}. Choose from {listing(levels)}.")
     return levels[::-1] if chosen[0] else levels
 
 
-def _ordinal_levels(column: pd.Series, notes: list[Note]) -> list[Any]:
-    if is_factor(column) and not column.cat.ordered:
-        raise _unordered(column)
+def _follows_codes(levels: list[Any], coded: list[list[Any]]) -> bool:
+    trimmed = [[fold(label) for label in labels] for labels in coded]
+    own = list(map(fold, levels))
+    return any([label for label in labels if label in own] == own for labels in trimmed)
+
+
+def _ordinal_levels(column: pd.Series, coded: list[list[Any]], notes: list[Note]) -> list[Any]:
     levels = _levels(column)
+    if is_factor(column) and not (column.cat.ordered or _follows_codes(levels, coded)):
+        raise _unordered(column)
+    if unranked := [level for level in levels if _NO_ANSWER.search(fold(level))]:
+        text = (
+            f"{listing(unranked)} is ranked among the categories of {column.name!r}, but looks like no answer. If "
+            "so, make it missing, as with na= when a file is read."
+        )
+        notes.append(Note(DataWarning, text))
     if len(levels) > _limits.CATEGORIES:
         raise BayescorrError(
             f"The ordinal response {column.name!r} has {len(levels):,} categories, past the limit of "
@@ -100,8 +132,10 @@ def _ordinal_levels(column: pd.Series, notes: list[Note]) -> list[Any]:
     return levels
 
 
-def encode(column: pd.Series, kind: Kind, event: Any, notes: list[Note]) -> tuple[Response, Array]:
-    """A response's description, and its values or codes."""
+def encode(
+    column: pd.Series, kind: Kind, event: Any, coded: list[list[Any]], notes: list[Note]
+) -> tuple[Response, Array]:
+    """A response's description, and its values or codes. `coded` has the sets of labels that a file put in order."""
     if event is not None and kind != "binary":
         raise BayescorrError(f"event= names a value of a binary response, but {column.name!r} is {kind}.")
     if kind == "continuous":
@@ -111,7 +145,7 @@ def encode(column: pd.Series, kind: Kind, event: Any, notes: list[Note]) -> tupl
                 f"{first_row(column, np.arange(len(column)) == 0)}. Convert it, or choose another family."
             )
         return Response(str(column.name), ()), column.to_numpy(float)
-    levels = _binary_levels(column, event) if kind == "binary" else _ordinal_levels(column, notes)
+    levels = _binary_levels(column, event, notes) if kind == "binary" else _ordinal_levels(column, coded, notes)
     codes = pd.Index(levels).get_indexer(column)
     return Response(str(column.name), tuple(levels)), codes.astype(float)
 

@@ -15,6 +15,7 @@ from bayescorr._engine.newton import (
     CONVERGED,
     INFEASIBLE,
     MAX_ITER,
+    NO_FINITE_MAXIMUM,
     SEPARATED,
     Work,
     assign,
@@ -27,6 +28,8 @@ from bayescorr._engine.newton import (
 from bayescorr._engine.penalty import Penalty
 
 _STAGE_ITERATIONS = 100
+_PERFECT = 30.0  # of gain * eta: rho is then within 2e-13 of 1, which only rounding tells from a perfect correlation
+_FEW_ITERATIONS = 4  # too few to get there from a regular fit, so that most replicates are spared the check
 
 
 class Plan(NamedTuple):
@@ -39,6 +42,7 @@ class Plan(NamedTuple):
     linear: Array  # for plug-in least squares, a row (first term, end of terms, log SD) for each response
     start: Array
     constant: Array  # the beta whose linear predictor is nearest to 1
+    continuous: bool  # True if both responses are, so that a perfect correlation has an infinite likelihood
 
 
 @compiled
@@ -110,6 +114,19 @@ def _make_feasible(plan: Plan, penalty: Penalty, data: Array, n: int, theta: Arr
                 theta[j] *= 0.5
 
 
+@compiled
+def _is_perfect(stage: Stage, data: Array, n: int, theta: Array, scratch: Array) -> bool:
+    """Whether rho is 1 or -1 in some row. Rounding errors in the residuals can pass for a maximum there."""
+    for start in range(0, n, block.SIZE):
+        m = min(block.SIZE, n - start)
+        load(stage, data, start, m, theta, scratch)
+        for i in range(m):
+            eta = stage.gain * scratch[block.slot(0) + i]
+            if eta > _PERFECT or stage.low * eta > _PERFECT:
+                return True
+    return False
+
+
 @entry
 def fit(
     plan: Plan, penalty: Penalty, data: Array, n: int, theta: Array, warm: bool, max_iter: int, tol: float, work: Work
@@ -142,6 +159,9 @@ def fit(
                     theta[j] += 0.1
             elif status != INFEASIBLE:
                 break
+        suspect = status == CONVERGED and plan.continuous and (attempt == 1 or used > _FEW_ITERATIONS)
+        if suspect and _is_perfect(stage, data, n, theta, work.scratch):
+            status = NO_FINITE_MAXIMUM
         if status == CONVERGED or status == BOUNDARY or (status == MAX_ITER and used == max_iter):  # noqa: SIM109
             break
     return status, used

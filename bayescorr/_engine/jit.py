@@ -1,8 +1,4 @@
-"""Compiler settings, raw pointers, and an exp and a log that LLVM can vectorise.
-
-Numba checks only a function's own file when it reuses its disk cache. After editing compiled code
-that other files call, delete the ``__pycache__`` folders.
-"""
+"""Compiler settings, raw pointers, and an exp and a log that LLVM can vectorise."""
 
 from __future__ import annotations
 
@@ -13,8 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import cfunc, njit, types
+from numba import njit, types
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
+
+from bayescorr._engine.cache import cache_for
 
 Array: TypeAlias = np.ndarray
 Pointer: TypeAlias = Any
@@ -22,13 +21,23 @@ Kernel: TypeAlias = Callable[[Pointer, int, int, float, float, float, float], No
 
 # Only fused multiply-adds are allowed in general: full fastmath would drop the NaN checks that
 # mark an impossible parameter value. Without reference counting (_nrt) nothing can allocate.
-_SETTINGS: dict[str, Any] = {"cache": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+_SETTINGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _INTERNAL: dict[str, Any] = {**_SETTINGS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-entry = njit(**_SETTINGS, nogil=True, no_cfunc_wrapper=True)  # callable from Python
-compiled = njit(**_INTERNAL)  # callable only from compiled code
-inline = njit(**_INTERNAL, forceinline=True)
-summing = njit(**{**_INTERNAL, "fastmath": {"contract", "reassoc"}}, forceinline=True)
+
+def _compiler(**settings: Any) -> Callable[[Callable[..., Any]], Any]:
+    def decorate(function: Callable[..., Any]) -> Any:
+        dispatcher = njit(**settings)(function)
+        dispatcher._cache = cache_for(function)
+        return dispatcher
+
+    return decorate
+
+
+entry = _compiler(**_SETTINGS, nogil=True, no_cfunc_wrapper=True)  # callable from Python
+compiled = _compiler(**_INTERNAL)  # callable only from compiled code
+inline = _compiler(**_INTERNAL, forceinline=True)
+summing = _compiler(**{**_INTERNAL, "fastmath": {"contract", "reassoc"}}, forceinline=True)
 
 _DOUBLES = types.CPointer(types.float64)
 _KERNEL = types.void(_DOUBLES, types.int64, types.int64, *[types.float64] * 4)
@@ -36,7 +45,10 @@ _KERNEL = types.void(_DOUBLES, types.int64, types.int64, *[types.float64] * 4)
 
 @cache
 def _compile(kernel: Kernel) -> Any:
-    return cfunc(_KERNEL, **_SETTINGS)(kernel)
+    callback = CFunc(kernel, (_KERNEL.args, _KERNEL.return_type), locals={}, options=dict(_SETTINGS))
+    callback._cache = cache_for(kernel)
+    callback.compile()
+    return callback
 
 
 def address(kernel: Kernel) -> int:

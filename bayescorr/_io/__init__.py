@@ -1,1 +1,1 @@
-"""Files: tables in, and saved fits in and out."""
+"""Saved fits, and writing a file whole or not at all."""

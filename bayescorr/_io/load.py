@@ -1,7 +1,7 @@
 """Read a saved fit.
 
-A file holds only numbers and JSON. The model is rebuilt from its stored rows, and its formula passes the same
-allow-list as any other, so loading runs no code from the file.
+A file holds only numbers and JSON. The model is rebuilt from its stored rows and what its transforms learned, and
+its formula passes the same allow-list as any other, so loading runs no code from the file.
 """
 
 from __future__ import annotations
@@ -19,7 +19,9 @@ import xarray as xr
 
 from bayescorr import _errors
 from bayescorr._bootstrap.resample import Replicates
-from bayescorr._errors import BayescorrError, Note
+from bayescorr._design.matrix import Transforms
+from bayescorr._errors import BayescorrError, Note, announce
+from bayescorr._io import corrections
 from bayescorr._io.save import ENDINGS, FORMAT, VERSION
 from bayescorr._model import Model
 from bayescorr._priors import Prior
@@ -36,7 +38,7 @@ def _notes(stored: list[list[str]]) -> tuple[Note, ...]:
     return tuple(Note(_CATEGORIES[category], str(text)) for category, text in stored)
 
 
-def _model(stored: dict[str, Any], data: xr.Dataset, fit: xr.Dataset) -> Model:
+def _model(stored: dict[str, Any], data: xr.Dataset, fit: xr.Dataset, version: int) -> Model:
     columns = {}
     for k, column in enumerate(stored["columns"]):
         values = data[f"column_{k}"].to_numpy()
@@ -47,11 +49,16 @@ def _model(stored: dict[str, Any], data: xr.Dataset, fit: xr.Dataset) -> Model:
                 {t: t for t in ("float64", "int64", "bool", "datetime64[us]")}[column["type"]]
             )
     options = Options(**stored["options"])
+    learned = stored["transforms"] if version > 1 else None  # also None once a fit of format 1 is saved again
     spec = make_spec(
         options._replace(family=stored["family"], event=stored["events"]),
         pd.DataFrame(columns, data["label"].to_numpy()),
+        Transforms({}, by_formulaic=True) if learned is None else Transforms(dict(learned)),
     )
-    spec = replace(spec, options=options, n_dropped=int(stored["n_dropped"]), notes=_notes(stored["warnings"]))
+    spec = replace(
+        spec, options=options, labelled=stored.get("labelled", True), n_dropped=int(stored["n_dropped"]),
+        notes=_notes(stored["warnings"]),
+    )  # fmt: skip
     matrix, shift = spec.problem.affine
     if (
         {name: list(block.names) for name, block in spec.problem.blocks.items()} != stored["terms"]
@@ -59,6 +66,9 @@ def _model(stored: dict[str, Any], data: xr.Dataset, fit: xr.Dataset) -> Model:
         or (np.abs(shift - fit["shift"].to_numpy()) > 1e-5 * (np.abs(shift) + np.abs(matrix).max(axis=1))).any()
     ):
         raise BayescorrError("Its formula and rows no longer give the terms that were fitted.")
+    if learned is None:
+        announce(corrected := corrections.notes(spec))
+        spec = replace(spec, notes=tuple(dict.fromkeys((*spec.notes, *corrected))))
     priors = stored["priors"]
     if isinstance(priors, dict):
         priors = {key: Prior(name, **parameters) for key, (name, parameters) in priors.items()}
@@ -96,7 +106,7 @@ def _bootstrap(model: Model, facts: dict[str, Any], fit: xr.Dataset) -> Bootstra
 def _posterior(model: Model, facts: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     from bayescorr._bayes.nuts import Chains
     from bayescorr._results.checks import Diagnostics
-    from bayescorr._results.sampling import from_chains
+    from bayescorr._results.sampling import from_chains, pointwise_notes
 
     problem, fit = model._spec.problem, groups["bayescorr_fit"]
     sampled, held = (
@@ -109,7 +119,9 @@ def _posterior(model: Model, facts: dict[str, Any], groups: dict[str, xr.Dataset
     table, diverging = (pd.DataFrame(columns, pd.Index(facts["quantities"], name="parameter")), statistics["diverging"])
     diagnostics = Diagnostics(table, int(diverging.sum()), diverging.size, float(fit["bfmi"]))
     how = facts["sampler"], int(facts["seed"]), "log_likelihood" in groups
-    return from_chains(model, Chains(thetas, statistics), diagnostics, _notes(facts["warnings"]), *how)
+    announce(weighted := pointwise_notes(problem) if "log_likelihood" in groups else [])
+    notes = list(dict.fromkeys((*_notes(facts["warnings"]), *weighted)))
+    return from_chains(model, Chains(thetas, statistics), diagnostics, notes, *how)
 
 
 def _read(path: Path) -> Fit:
@@ -127,10 +139,8 @@ def _read(path: Path) -> Fit:
         name: xr.Dataset() if name == "log_likelihood" else xr.load_dataset(path, group=name, engine="h5netcdf")
         for name in names
     }
-    model, method = (
-        _model(description["model"], groups["bayescorr_data"], groups["bayescorr_fit"]),
-        description["method"],
-    )
+    model = _model(description["model"], groups["bayescorr_data"], groups["bayescorr_fit"], attrs["format_version"])
+    method = description["method"]
     if method == "posterior":
         return _posterior(model, description["fit"], groups)
     if method == "bootstrap":

@@ -15,12 +15,13 @@ from bayescorr._design.columns import is_factor
 from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError, Note
 from bayescorr._io.atomic import replacing
+from bayescorr._process import one_thread
 from bayescorr._version import __version__
 
 if TYPE_CHECKING:
     from bayescorr._model import Model
 
-FORMAT, VERSION = "bayescorr-fit", 1
+FORMAT, VERSION = "bayescorr-fit", 2
 
 # How a fit ended, by the engine's codes. Files hold these words, so the codes are free to change.
 ENDINGS = ("converged", "boundary", "no_finite_maximum", "max_iter", "separated", "infeasible")
@@ -57,6 +58,8 @@ def _model(model: Model) -> tuple[dict[str, Any], xr.Dataset]:
         "priors": priors,
         "columns": columns,
         "terms": {name: block.names for name, block in spec.problem.blocks.items()},
+        "transforms": None if spec.transforms.by_formulaic else spec.transforms.learned,
+        "labelled": spec.labelled,
         "n_dropped": spec.n_dropped,
         "warnings": _notes(spec.notes),
     }
@@ -100,6 +103,7 @@ def _plain(value: Any) -> Any:
     )
 
 
+@one_thread()
 def save(fit: Any, path: str | os.PathLike[str]) -> None:
     model, data = _model(fit.model)
     facts, arrays = _result(fit)

@@ -45,7 +45,7 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
         text = (
             "There is no finite maximum: the likelihood keeps rising as coefficients grow and rho nears "
             f"{ends} in some rows. The numbers shown are where the search stopped, not estimates. Use fewer "
-            f"terms; {_POSTERIOR}."
+            f"terms, and none that is computed from the responses, such as their total. Otherwise {_POSTERIOR}."
         )
     else:
         text = (
@@ -98,11 +98,29 @@ def _negative_correlation(spec: Spec, theta: Array) -> list[Note]:
     return [Note(AssumptionWarning, text)]
 
 
+def _nearly_determined(spec: Spec, residuals: Array) -> list[Note]:
+    """Responses that are unlike, but whose residuals are almost one, as when a covariate is their rounded mean."""
+
+    def unexplained(pair: Array) -> float:
+        cov = np.cov(pair.T, aweights=spec.problem.weights)
+        return float(1 - cov[0, 1] / cov[0, 0] * cov[0, 1] / cov[1, 1])
+
+    if not (left := unexplained(residuals)) < 1e-3 or unexplained(spec.problem.y) < 100 * left:
+        return []
+    text = (
+        f"Given the terms of the means, {spec.names[0]!r} all but determines {spec.names[1]!r}, so rho says little "
+        "about them. If a term is computed from the responses, such as their total or difference, remove it."
+    )
+    return [Note(AssumptionWarning, text)]
+
+
 def assumption_notes(spec: Spec, theta: Array, regular: bool = True, robust: bool = False) -> list[Note]:
     problem = spec.problem
     notes = _negative_correlation(spec, theta) if problem.link.low == 0 else []
     if regular and "continuous" in problem.family.kinds:
         values = problem.family.residuals(problem.y, problem.predictors(theta))
+        if set(problem.family.kinds) == {"continuous"} and (determined := _nearly_determined(spec, values)):
+            return notes + determined
         first = _omitted(spec, 0)
         alike = all(
             f"{role}1" in problem.blocks

@@ -1,8 +1,9 @@
-"""Wald, likelihood-ratio and score statistics for the hypothesis that some coefficients of beta are zero."""
+"""Wald, likelihood-ratio and score statistics that rho is constant, or that some coefficients of beta are zero."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,26 +15,37 @@ from bayescorr._problem import Problem
 
 METHODS = ("wald", "lr", "score")
 
+# The coefficients that are zero under a hypothesis. None is the hypothesis that rho is constant, which is not the
+# same as any such list where the constant is spread over several columns, as in ~ 0 + group.
+Tested: TypeAlias = Sequence[int] | None
 
-def _directions(problem: Problem, tested: Sequence[int]) -> tuple[Array, Array]:
+
+def directions(problem: Problem, tested: Tested) -> tuple[Array, Array]:
     """Orthonormal directions of the working beta: those the hypothesis leaves free, and those it fixes."""
-    kept = np.delete(problem.blocks["beta"].basis.from_user, list(tested), axis=1)
+    if tested is None:
+        kept = problem.constant[:, None][:, : problem.can_be_constant]
+    else:
+        kept = np.delete(problem.blocks["beta"].basis.from_user, list(tested), axis=1)
     rotation = np.linalg.qr(kept, mode="complete")[0]
     return rotation[:, : kept.shape[1]], rotation[:, kept.shape[1] :]
 
 
-def wald(problem: Problem, beta: Array, cov: Array, tested: Sequence[int]) -> float:
+def degrees_of_freedom(problem: Problem, tested: Tested) -> int:
+    return problem.n_beta - problem.can_be_constant if tested is None else len(tested)
+
+
+def wald(problem: Problem, beta: Array, cov: Array, tested: Tested) -> float:
     """The Wald statistic of a working beta and its covariance; NaN if that is singular."""
-    fixed, p = _directions(problem, tested)[1], problem.n_beta
+    fixed, p = directions(problem, tested)[1], problem.n_beta
     distance, spread = fixed.T @ beta[:p], fixed.T @ cov[:p, :p] @ fixed
     if not np.isfinite(spread).all() or np.linalg.cond(spread) > 1e13:
         return np.nan
     return float(distance @ np.linalg.solve(spread, distance))
 
 
-def _null_fit(problem: Problem, tested: Sequence[int]) -> Array | None:
+def _null_fit(problem: Problem, tested: Tested) -> Array | None:
     """The maximum under the hypothesis, as parameters of the full model, if it is a regular one."""
-    free = _directions(problem, tested)[0]
+    free = directions(problem, tested)[0]
     null = estimate(problem.restricted(free))
     p = free.shape[1]
     return np.concatenate([free @ null.theta[:p], null.theta[p:]]) if null.regular else None
@@ -47,7 +59,7 @@ def check_likelihood_ratio(plugin: bool) -> None:
         )
 
 
-def _likelihood_ratio(problem: Problem, theta: Array, tested: Sequence[int]) -> float:
+def _likelihood_ratio(problem: Problem, theta: Array, tested: Tested) -> float:
     null = _null_fit(problem, tested)
     if null is None:
         return np.nan
@@ -55,7 +67,7 @@ def _likelihood_ratio(problem: Problem, theta: Array, tested: Sequence[int]) -> 
     return max(statistic, 0.0) if statistic > -1e-6 else np.nan  # well below zero: theta is only a local maximum
 
 
-def _score(problem: Problem, tested: Sequence[int], sandwich: bool) -> float:
+def _score(problem: Problem, tested: Tested, sandwich: bool) -> float:
     """Rao's statistic, as the Wald statistic of one Newton step from the null fit (Boos 1992)."""
     null = _null_fit(problem, tested)
     if null is None:
@@ -72,7 +84,7 @@ def _score(problem: Problem, tested: Sequence[int], sandwich: bool) -> float:
     return wald(problem, bread @ gradient, cov, tested)
 
 
-def statistic(problem: Problem, fit: Estimate, cov: Array, tested: Sequence[int], method: str, sandwich: bool) -> float:
+def statistic(problem: Problem, fit: Estimate, cov: Array, tested: Tested, method: str, sandwich: bool) -> float:
     """A chi-squared statistic, or NaN where the fit or the null fit is not a regular maximum."""
     if method == "lr":
         check_likelihood_ratio(problem.plugin)

@@ -8,11 +8,10 @@ from __future__ import annotations
 
 import json
 import os
-from pathlib import Path
 from typing import Any
 
 from bayescorr._errors import BayescorrError
-from bayescorr._io.atomic import replacing
+from bayescorr._io.atomic import located, replacing
 from bayescorr._power.trial import Outcome
 
 FORMAT, VERSION = "bayescorr-checkpoint", 1
@@ -22,11 +21,14 @@ class Checkpoint:
     """Opens or starts a checkpoint. With a design whose seed is None, a file's own seed is adopted."""
 
     def __init__(self, path: str | os.PathLike[str], design: dict[str, Any], fresh_seed: int) -> None:
-        self.path = Path(path)
+        self.path = located(path)
         self.done: dict[tuple[int, int], Outcome] = {}
-        design = json.loads(json.dumps(design))
+        design = self.design = json.loads(json.dumps(design))
         if self.path.is_file() and self.path.stat().st_size:
-            self.seed = self._resume(design)
+            try:
+                self.seed = self._resume(design)
+            except OSError as error:
+                raise self._refuse(f"cannot be opened: {error.strerror}.") from None
         else:
             self.seed = fresh_seed
             header = {"format": FORMAT, "version": VERSION, "design": design | {"seed": fresh_seed}}
@@ -49,6 +51,8 @@ class Checkpoint:
             raise self._refuse(f"has format version {version}, which needs a newer bayescorr.")
         if design["seed"] is None:
             design["seed"] = stored.get("seed")
+        if "global" not in stored:  # written before the design said what the global test is
+            design.pop("global", None)
         for key in design | stored:
             if design.get(key) != stored.get(key):
                 raise self._refuse(
@@ -67,5 +71,9 @@ class Checkpoint:
         return int(design["seed"])
 
     def add(self, n: int, indices: list[int], outcomes: list[Outcome]) -> None:
-        with self.path.open("a", encoding="utf-8") as file:
-            file.write(json.dumps({"n": n, "sets": indices, "outcomes": outcomes}, separators=(",", ":")) + "\n")
+        line = json.dumps({"n": n, "sets": indices, "outcomes": outcomes}, separators=(",", ":"))
+        try:
+            with self.path.open("a", encoding="utf-8") as file:
+                file.write(line + "\n")
+        except OSError as error:
+            raise self._refuse(f"cannot be written: {error.strerror}.") from None

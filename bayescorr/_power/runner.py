@@ -13,6 +13,7 @@ from bayescorr._errors import BayescorrError
 from bayescorr._power.checkpoint import Checkpoint
 from bayescorr._power.scenario import Scenario
 from bayescorr._power.trial import Analysis, Outcome, run_trials
+from bayescorr._process import can_start_workers
 from bayescorr._progress import progress_bar
 
 Batch: TypeAlias = tuple[int, list[int]]
@@ -51,7 +52,7 @@ def _locally(n_jobs: int, job: tuple[Scenario, Analysis, int], batches: Sequence
         outcomes = run_trials(*job, *batch)
         left = (time.perf_counter() - started) * (len(batches) - k - 1)
         yield batch, outcomes
-        if n_jobs > 1 and k > 0 and left > _WORTH_PROCESSES:
+        if n_jobs > 1 and k > 0 and left > _WORTH_PROCESSES and can_start_workers():
             # Unlike the standard pool, loky needs no __main__ guard and can send a notebook's functions.
             from loky import get_reusable_executor
 

@@ -12,16 +12,19 @@ import pandas as pd
 
 from bayescorr import _options
 from bayescorr._design import columns, matrix
+from bayescorr._design.arrays import array_frame
 from bayescorr._design.formula import parse_terms, quote
-from bayescorr._design.table import as_frame, first_row
+from bayescorr._design.table import first_row
 from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import MOST_NU
-from bayescorr._errors import BayescorrError
+from bayescorr._errors import BayescorrError, FitWarning, warn
 from bayescorr._families import get_family
 from bayescorr._families.base import Family
 from bayescorr._families.links import Link, get_link
 from bayescorr._families.student import v_of
+from bayescorr._process import one_thread
 from bayescorr._results.base import Fit
+from bayescorr._tables.containers import as_frame, is_table
 
 
 class Covariates(NamedTuple):
@@ -61,8 +64,9 @@ class _Table:
 
 
 def _table(data: Any) -> _Table:
-    if not hasattr(data, "columns") and not hasattr(data, "items"):
-        data = pd.DataFrame(np.asarray(data)).rename(columns=lambda k: f"x{k + 1}")
+    if not is_table(data):
+        name, data = getattr(data, "name", None), array_frame(data, "covariates")
+        data.columns = [name if isinstance(name, str) and name else f"x{k + 1}" for k in range(data.shape[1])]
     frame = as_frame(data)
     if taken := [name for name in frame.columns if name in ("y1", "y2", "rho")]:
         raise BayescorrError(f"A covariate cannot be named {taken[0]!r}, which is a simulated column. Rename it.")
@@ -75,9 +79,8 @@ def _table(data: Any) -> _Table:
         frame[name] = columns.settle(column, False)
         columns.check_covariate(frame[name], False, False)
     if any(columns.is_factor(column) for _, column in frame.items()):
-        encoder, x = matrix.build(
-            parse_terms(" + ".join(map(quote, frame.columns)), "covariates="), frame, "covariates="
-        )
+        terms = parse_terms(" + ".join(map(quote, frame.columns)), "covariates=")
+        encoder, x = matrix.build(terms, frame, "covariates=", np.ones(len(frame)), matrix.Transforms({}), [])
         design = x, encoder.names
     else:
         design = np.column_stack([np.ones(len(frame)), frame.to_numpy(float)]), ("Intercept", *frame.columns)
@@ -89,7 +92,8 @@ class _Generated:
     generate: Callable[[int, np.random.Generator], Any]
 
     def __call__(self, n: int, rng: np.random.Generator) -> Covariates:
-        table = _table(self.generate(n, rng))
+        with one_thread():
+            table = _table(self.generate(n, rng))
         if len(table.frame) != n:
             raise BayescorrError(f"covariates(n, rng) returned {len(table.frame)} rows when asked for {n}.")
         return table(n, rng)
@@ -118,6 +122,7 @@ class Scenario:
     terms: tuple[str, ...]
     coefficients: dict[str, Array]  # in the user's units; a scale with one coefficient is constant
     source: Callable[[int, np.random.Generator], Covariates]
+    constant: Array | None = None  # for terms such as 0 + group: the beta whose linear predictor is 1
 
     def draw(self, n: int, rng: np.random.Generator) -> DataSet:
         covariates = self.source(n, rng)
@@ -134,6 +139,14 @@ class Scenario:
         if bounds := self.family.bounds(predictors):
             check_feasible(rho, *bounds)
         return DataSet(covariates, rho, self.family.simulate(rho, predictors, rng))
+
+    @property
+    def has_effect(self) -> bool:
+        """Whether rho changes with the covariates."""
+        beta, level = self.coefficients["beta"], self.constant
+        if level is None:
+            return any(value for term, value in zip(self.terms, beta) if term != "Intercept")
+        return not np.allclose(beta, level * (level @ beta) / (level @ level), rtol=1e-9, atol=0)
 
     def fingerprint(self) -> dict[str, Any]:
         """What identifies the scenario in a checkpoint. The covariates are known by a sample of them."""
@@ -198,13 +211,19 @@ def _from_pilot(fit: Fit) -> Scenario:
     spec, problem = fit._spec, fit._problem
     if problem.groupings or getattr(getattr(fit, "mle", fit), "status", "") in ("no_finite_maximum", "max_iter"):
         raise BayescorrError("A pilot must be a fit with a finite estimate, and without varying intercepts.")
+    if not fit.reliable:
+        warn(
+            FitWarning, "The pilot fit cannot be trusted, so neither can what is simulated from it; see its .warnings."
+        )
     coefficients = problem.to_user(fit._theta)
     matrices = {encoder.names: encoder.matrix(spec.frame) for encoder in spec.encoders.values()}
     designs = {name: (matrices[encoder.names], encoder.names) for name, encoder in spec.encoders.items()}
     for name, block in problem.blocks.items():
         coefficients[name] = fit._theta[block.at] if name == "nu" else np.pad(coefficients[name], (block.hidden, 0))
     source = _Table(spec.frame[list(spec.uses.columns)], designs, problem.weights / problem.n_obs)
-    return Scenario(problem.family, problem.link, fit.model.terms, coefficients, source)
+    basis = problem.blocks["beta"].basis
+    constant = basis.to_user @ problem.constant if problem.can_be_constant and not basis.has_intercept else None
+    return Scenario(problem.family, problem.link, fit.model.terms, coefficients, source, constant)
 
 
 def make_scenario(beta: Any, family: Any, link: str | None, covariates: Any, margins: Margins) -> Scenario:

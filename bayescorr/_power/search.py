@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +15,7 @@ from bayescorr import _options
 from bayescorr._errors import BayescorrError, FitWarning, announce
 from bayescorr._power.scenario import Margins, make_scenario
 from bayescorr._power.study import PowerStudy, power_study
+from bayescorr._process import ignoring
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +84,7 @@ def sample_size(
     scenario = make_scenario(beta, options.get("family"), options.get("link"), options.get("covariates"), margins)
     _options.choice("term", term, ("global", *scenario.terms))
     truth = dict(zip(scenario.terms, scenario.coefficients["beta"]))
-    if not any(value for name, value in truth.items() if term in (name, "global" * (name != "Intercept"))):
+    if not (scenario.has_effect if term == "global" else truth[term]):
         raise BayescorrError(
             f"The true effect for {term!r} is zero, so no sample size gives it power. Change beta or term."
         )
@@ -95,8 +95,7 @@ def sample_size(
 
     def power_at(size: int) -> float:
         if size not in studies:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", FitWarning)  # only the answer's failures matter
+            with ignoring(category=FitWarning):  # only the answer's failures matter
                 studies[size] = power_study(size, beta, **options)
         return float(studies[size].table.set_index("term").loc[term, "power"])
 

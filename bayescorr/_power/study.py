@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +27,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_FAILED = 0.05
+_OLD_GLOBAL_TEST = Note(
+    FitWarning,
+    "This checkpoint was begun when the global test of terms without an intercept was that rho is 0, and the study "
+    "keeps to that. For the power to show that rho changes, start a new checkpoint.",
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,7 +58,7 @@ class PowerStudy:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each ``n`` and ``term``, with ``"global"`` for the test of all slopes.
+        """A row for each ``n`` and ``term``, with ``"global"`` for the test that rho is constant.
 
         ``power`` counts a failed fit as no rejection, and ``mcse`` is its Monte Carlo error. ``bias``, ``rmse``,
         ``coverage`` and ``consistency`` are over the fits that did not fail; the global ``rmse`` is that of the
@@ -132,6 +137,8 @@ def _analysis(
 def _design(scenario: Scenario, analysis: Analysis, sizes: list[int], n_sim: int, seed: int | None) -> dict[str, Any]:
     design = scenario.fingerprint() | {"n": sizes, "n_sim": n_sim, "seed": seed, "test": analysis.test}
     design |= {"alpha": analysis.alpha, "margins": "plugin" if analysis.plugin else "joint"}
+    if scenario.constant is not None:
+        design["global"] = "constant"
     if analysis.test == "bootstrap":
         design["n_boot"] = analysis.n_boot
     if analysis.test == "posterior":
@@ -227,6 +234,7 @@ def power_study(
             checkpoint, _design(scenario, analysis, sizes, n_sim, None if seed is None else chosen), chosen
         )
         chosen = record.seed
+        analysis = replace(analysis, global_is_zero=scenario.constant is not None and "global" not in record.design)
     table = tabulate(scenario, runner.run(scenario, analysis, chosen, sizes, n_sim, n_jobs, executor, record, progress))
     effort = {"bootstrap": f", {analysis.n_boot:,} replicates", "posterior": f", 2 x {analysis.draws:,} draws"}
     facts = {
@@ -238,6 +246,6 @@ def power_study(
         "Test": f"{test} at level {alpha:g}, {'plug-in' if analysis.plugin else 'joint'} margins{effort.get(test, '')}",
         "Data sets": f"{n_sim:,} for each n (seed {chosen})",
     }
-    notes = _notes(table)
+    notes = _notes(table) + (_OLD_GLOBAL_TEST,) * analysis.global_is_zero
     announce(notes)
     return PowerStudy(test, analysis.alpha, n_sim, chosen, table, facts, notes, scenario.family.caution)

@@ -15,6 +15,7 @@ from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError
 from bayescorr._mle import covariance, hypotheses
 from bayescorr._mle.estimate import estimate
+from bayescorr._mle.hypotheses import Tested
 from bayescorr._power.scenario import DataSet, Scenario
 from bayescorr._problem import Problem, make_problem
 
@@ -31,6 +32,7 @@ class Analysis:
     priors: Any = None
     interior_only: bool = False  # regcorr's rule: replicates on the boundary stay out of the covariance
     start: tuple[float, ...] | None = None
+    global_is_zero: bool = False  # in older checkpoints of terms such as 0 + group, the global test is of rho = 0
 
 
 class Outcome(NamedTuple):
@@ -76,17 +78,16 @@ class _Answer(NamedTuple):
     rejected: list[bool]
 
 
-def _hypotheses(scenario: Scenario) -> list[list[int]]:
-    slopes = [j for j, term in enumerate(scenario.terms) if term != "Intercept"]
-    return [slopes, *([j] for j in range(len(scenario.terms)))]
+def _hypotheses(problem: Problem, analysis: Analysis) -> list[Tested]:
+    """The global one, then each term's."""
+    each = [[j] for j in range(problem.n_beta)]
+    return [list(range(problem.n_beta)) if analysis.global_is_zero else None, *each]
 
 
-def _frequentist(
-    problem: Problem, analysis: Analysis, tests: list[list[int]], seed: int
-) -> tuple[_Answer | None, bool]:
+def _frequentist(problem: Problem, analysis: Analysis, tests: list[Tested], seed: int) -> tuple[_Answer | None, bool]:
     p, basis = problem.n_beta, problem.blocks["beta"].basis
     fit = estimate(problem, start=None if analysis.start is None else basis.from_user @ analysis.start)
-    boundary = fit.status == "boundary"
+    boundary, dfs = fit.status == "boundary", [hypotheses.degrees_of_freedom(problem, tested) for tested in tests]
     if not (fit.regular or (boundary and analysis.test == "bootstrap")):
         return None, boundary
     if analysis.test == "bootstrap":
@@ -95,17 +96,19 @@ def _frequentist(
         if kept.sum() <= p:
             return None, boundary
         cov = replicates.cov(analysis.interior_only)
-        statistics = [hypotheses.wald(problem, fit.theta, cov, tested) if tested else 0.0 for tested in tests]
+        statistics = [hypotheses.wald(problem, fit.theta, cov, t) if df else 0.0 for t, df in zip(tests, dfs)]
     else:
         cov = covariance.of_fit(problem, fit, sandwich=False)
-        statistics = [hypotheses.statistic(problem, fit, cov, t, analysis.test, False) if t else 0.0 for t in tests]
+        statistics = [
+            hypotheses.statistic(problem, fit, cov, t, analysis.test, False) if df else 0.0 for t, df in zip(tests, dfs)
+        ]
     se = np.sqrt(np.diag(basis.to_user @ cov[:p, :p] @ basis.to_user.T))
     limits = basis.to_user @ fit.theta[:p] + ndtri([[analysis.alpha / 2], [1 - analysis.alpha / 2]]) * se
-    rejected = [bool(s > chdtri(len(tested) or 1, analysis.alpha)) for s, tested in zip(statistics, tests)]
+    rejected = [bool(s > chdtri(df or 1, analysis.alpha)) for s, df in zip(statistics, dfs)]
     return _Answer(fit.theta[:p], limits, rejected), boundary
 
 
-def _bayesian(problem: Problem, analysis: Analysis, tests: list[list[int]], seed: int) -> _Answer | None:
+def _bayesian(problem: Problem, analysis: Analysis, tests: list[Tested], seed: int) -> _Answer | None:
     from bayescorr._bayes.nuts import quick_posterior
 
     draws = quick_posterior(problem, _priors.resolve(analysis.priors, problem), analysis.draws, seed)
@@ -114,9 +117,9 @@ def _bayesian(problem: Problem, analysis: Analysis, tests: list[list[int]], seed
     user = draws @ problem.blocks["beta"].basis.to_user.T
     limits, mean = np.quantile(user, [analysis.alpha / 2, 1 - analysis.alpha / 2], axis=0), draws.mean(axis=0)
     # Globally: is zero outside the ellipsoid that holds 1 - alpha of the slopes' draws?
-    centre, slopes = user[:, tests[0]].mean(axis=0), user[:, tests[0]]
-    outside = False
-    if tests[0]:
+    slopes = draws @ hypotheses.directions(problem, tests[0])[1]
+    centre, outside = slopes.mean(axis=0), False
+    if len(centre):
         points = (np.vstack([slopes, 0 * centre]) - centre) / slopes.std(axis=0)
         distances = (points @ np.linalg.inv(np.atleast_2d(np.cov(points[:-1].T))) * points).sum(axis=1)
         outside = bool(distances[-1] > np.quantile(distances[:-1], 1 - analysis.alpha))
@@ -126,10 +129,11 @@ def _bayesian(problem: Problem, analysis: Analysis, tests: list[list[int]], seed
 def run_trial(scenario: Scenario, analysis: Analysis, seed: int, n: int, index: int) -> Outcome:
     """The data set depends only on the seed, n and the index: not on the test, the grid or the worker."""
     rng = np.random.default_rng([seed, n, index])
-    drawn, truth, tests = scenario.draw(n, rng), scenario.coefficients["beta"], _hypotheses(scenario)
+    drawn, truth = scenario.draw(n, rng), scenario.coefficients["beta"]
     problem, inner_seed = _problem(scenario, drawn, analysis.plugin), int(rng.integers(2**62))
     if problem is None:
         return _failure(len(truth))
+    tests = _hypotheses(problem, analysis)
     if analysis.test == "posterior":
         answer, boundary = _bayesian(problem, analysis, tests, inner_seed), False
     else:

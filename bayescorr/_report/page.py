@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import io
 import os
-import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib import resources
@@ -20,9 +19,10 @@ from bayescorr import _options
 from bayescorr._design import profiles
 from bayescorr._errors import BayescorrError, BayescorrWarning
 from bayescorr._io.atomic import check_writable, replacing
+from bayescorr._process import ignoring, one_thread
 from bayescorr._report.curves import typical_profile
 from bayescorr._report.plots import plot_coefficients
-from bayescorr._results.base import Fit, labelled
+from bayescorr._results.base import Fit, has_slopes, labelled
 from bayescorr._results.bootstrap import BootstrapFit
 from bayescorr._results.checks import PredictiveCheck
 from bayescorr._results.point import MLEFit
@@ -162,7 +162,9 @@ def _content(fits: dict[str, Fit], level: float) -> dict[str, Any]:
             {label: fit.summary(level) for label, fit in fits.items()}, "estimate", ".3g"
         ).reset_index(),
         "tests": [
-            (label, fit.test()) for label, fit in usable.items() if slopes and isinstance(fit, MLEFit | BootstrapFit)
+            (label, fit.test())
+            for label, fit in usable.items()
+            if has_slopes(fit._spec) and isinstance(fit, MLEFit | BootstrapFit)
         ],
         "profiles": _profile_table(fits, level),
         "margins": _side_by_side(margins, "estimate", ".4g").reset_index() if margins else None,
@@ -197,9 +199,8 @@ def report(path: str | os.PathLike[str], *fits: Fit, level: float = 0.95, source
     by_label = {_NAMES.get(label, label): fit for label, fit in labelled(fits, {}).items()}
     if len({str(display.describe(fit._spec)) for fit in by_label.values()}) > 1:
         raise BayescorrError("A report is about one model, but these fits are of several. Write one report for each.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BayescorrWarning)  # the report lists the fits' own
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    # The report lists the fits' own warnings.
+    with one_thread(), ignoring(category=BayescorrWarning), ignoring("Glyph .* missing"):
         content = _content(by_label, level)
     template = (resources.files("bayescorr._report") / "page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)

@@ -13,7 +13,7 @@ from bayescorr import _options
 from bayescorr._errors import BayescorrError
 from bayescorr._report import style
 from bayescorr._report.style import COLOURS, GREY, MARKERS, literal
-from bayescorr._results.base import Fit, labelled, tested_columns
+from bayescorr._results.base import Fit, labelled, named_columns
 from bayescorr._results.rows import make_rows
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def _cautioned(label: str, caution: str | None) -> str:
 
 
 def _chosen_terms(fit: Fit, terms: str | Sequence[str] | None) -> list[str]:
-    return list(fit.model.terms) if terms is None else [fit.model.terms[j] for j in tested_columns(fit._spec, terms)]
+    return list(fit.model.terms) if terms is None else [fit.model.terms[j] for j in named_columns(fit._spec, terms)]
 
 
 def plot_coefficients(

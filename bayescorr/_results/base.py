@@ -15,10 +15,12 @@ from scipy.special import chdtrc, ndtr
 from bayescorr import _display as display
 from bayescorr import _options
 from bayescorr._design.expressions import inspect_expression
+from bayescorr._design.formula import is_computed, shown
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, FitWarning, Note, listing, suggestion, warn
+from bayescorr._errors import BayescorrError, DataWarning, FitWarning, Note, listing, suggestion, warn
+from bayescorr._mle import hypotheses
 from bayescorr._problem import Problem
-from bayescorr._results.rows import Rows, make_rows, paired, warn_if_impossible
+from bayescorr._results.rows import Rows, make_rows, on_complete, paired, warn_if_impossible
 from bayescorr._spec import Spec
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ _TEST_NAMES = {"lr": "Likelihood-ratio", "bootstrap": "Bootstrap Wald"}
 
 @dataclass(frozen=True)
 class Test:
-    """A chi-squared test that some coefficients of beta are all zero.
+    """A chi-squared test that some coefficients of beta are all zero, or that rho is constant.
 
     Attributes
     ----------
@@ -42,6 +44,8 @@ class Test:
     statistic, p_value : float
         NaN, with a warning, where the test is not valid.
     df : int
+    hypothesis : str
+        What is tested, in words.
     """
 
     __test__: ClassVar[bool] = False  # not a class of tests, should pytest meet it
@@ -51,29 +55,27 @@ class Test:
     statistic: float
     df: int
     p_value: float
+    hypothesis: str
 
     def __str__(self) -> str:
         return (
-            f"{_TEST_NAMES.get(self.method, self.method.capitalize())} test that {', '.join(self.terms)} = 0: "
+            f"{_TEST_NAMES.get(self.method, self.method.capitalize())} test that {self.hypothesis}: "
             f"chi-squared = {self.statistic:.4g}, df = {self.df}, p = {self.p_value:.3g}"
         )
 
 
-def tested_columns(spec: Spec, terms: str | Sequence[str] | None) -> list[int]:
-    """The coefficients that some names stand for; None stands for all slopes."""
+def named_columns(spec: Spec, terms: str | Sequence[str]) -> list[int]:
+    """The coefficients that some names stand for."""
     encoder = spec.encoders["beta"]
     known: dict[str, list[int]] = {}
-    for term, columns in zip(encoder.spec.term_indices, encoder.columns_of.values()):
-        if len(term.factors) == 1 and term.factors[0].eval_method.value == "python":
+    for term, columns in encoder.by_term.items():
+        if len(term.factors) == 1 and is_computed(term.factors[0]):
             for name in inspect_expression(term.factors[0].expr).columns:  # "age" also finds bs(age, df=4)
                 known[name] = known.get(name, []) + columns
-    known |= encoder.columns_of | {str(term): list(c) for term, c in encoder.spec.term_indices.items()}
+    known |= encoder.columns_of | {shown(str(term)): c for term, c in encoder.by_term.items() if str(term) != "1"}
+    if known.get("1") == [0] and encoder.terms.has_intercept:
+        del known["1"]
     known |= {name: [j] for j, name in enumerate(encoder.names)}
-    known.pop("1", None)
-    if terms is None:
-        terms = [name for name in encoder.names if name != "Intercept"]
-    if not len(terms):
-        raise BayescorrError("There are no slopes to test. Name a term, such as 'Intercept'.")
     names = [terms] if isinstance(terms, str) else list(terms)
     for name in names:
         if name not in known:
@@ -83,11 +85,38 @@ def tested_columns(spec: Spec, terms: str | Sequence[str] | None) -> list[int]:
     return sorted({j for name in names for j in known[name]})
 
 
-def make_test(spec: Spec, method: str, tested: list[int], statistic: float, why_not: str) -> Test:
+def has_slopes(spec: Spec) -> bool:
+    return hypotheses.degrees_of_freedom(spec.problem, None) > 0
+
+
+def tested_columns(spec: Spec, terms: str | Sequence[str] | None) -> hypotheses.Tested:
+    """The hypothesis that ``test(terms)`` stands for."""
+    problem, coefficients = spec.problem, spec.encoders["beta"].names
+    tested = None if terms is None else named_columns(spec, terms)
+    if not hypotheses.degrees_of_freedom(problem, tested):
+        raise BayescorrError(f"There are no slopes to test. Name a term, such as {coefficients[0]!r}.")
+    if terms is None or tested is None or problem.blocks["beta"].basis.has_intercept or not problem.can_be_constant:
+        return tested
+    whole_terms = [name for name in np.ravel(terms).tolist() if name not in coefficients]
+    if whole_terms and np.linalg.norm(problem.constant @ hypotheses.directions(problem, tested)[1]) > 1e-6:
+        warn(
+            DataWarning,
+            f"Without an intercept, {listing(whole_terms)} also carries the level of the correlation, so this tests "
+            "that its coefficients are 0, not that they are alike. For that, give the formula an intercept. To test "
+            "for 0 on purpose, name the coefficients.",
+        )
+    return tested
+
+
+def make_test(spec: Spec, method: str, tested: hypotheses.Tested, statistic: float, why_not: str) -> Test:
     if np.isnan(statistic):
         warn(FitWarning, f"The {method} test is not valid here, so its result is NaN: {why_not}.")
-    names = tuple(spec.encoders["beta"].names[j] for j in tested)
-    return Test(method, names, statistic, len(tested), float(chdtrc(len(tested), statistic)))
+    names, df = spec.encoders["beta"].names, hypotheses.degrees_of_freedom(spec.problem, tested)
+    names = (
+        names[spec.problem.blocks["beta"].basis.has_intercept :] if tested is None else tuple(names[j] for j in tested)
+    )
+    words = f"{', '.join(names)} = 0" if df == len(names) else "rho is constant"
+    return Test(method, names, statistic, df, float(chdtrc(df, statistic)), words)
 
 
 def z_columns(estimate: Array, se: Array) -> dict[str, Array]:
@@ -200,11 +229,14 @@ class Fit(ABC):
         columns = {"estimate": self.beta, "se": self.se, "lower": limits[0], "upper": limits[1], **more}
         return self._headed(pd.DataFrame(columns))
 
-    def _rows(self, data: Any) -> Rows:
-        rows = make_rows(self._spec, data)
+    def _warn_if_unreliable(self) -> None:
         if not self.reliable:
             warn(FitWarning, "This result comes from a fit that cannot be trusted; its .warnings say why.")
-        elif data is not None:
+
+    def _rows(self, data: Any) -> Rows:
+        rows = make_rows(self._spec, data)
+        self._warn_if_unreliable()
+        if self.reliable and data is not None:
             warn_if_impossible(self._spec, self._theta, rows)
         return rows
 
@@ -216,14 +248,16 @@ class Fit(ABC):
         data : DataFrame, dict or array, optional
             In a dict, a single value is repeated. An array has the covariates in their order. The default is the
             fitted rows. With varying intercepts, a known group gets its own, a new group gets the spread between
-            groups as well, and without the grouping column the result is for a typical group.
+            groups as well, and without the grouping column the result is for a typical group. A row with a
+            missing value gives NaN.
         level : float
             The interval's probability.
         covariates : bool
             Put the columns of `data` before the result.
         """
         level, rows = _options.probability("level", level), self._rows(data)
-        result = pd.DataFrame(self._predict(rows, level).T, rows.frame.index, ["rho", "lower", "upper"])
+        values = on_complete(lambda known: self._predict(known, level), rows)
+        result = pd.DataFrame(values.T, rows.frame.index, ["rho", "lower", "upper"])
         if covariates:
             result = pd.concat([rows.frame.drop(columns=result.columns, errors="ignore"), result], axis=1)
         return self._headed(result)
@@ -234,7 +268,8 @@ class Fit(ABC):
         Profiles are given as in `predict`. Several rows are compared in pairs, or each with a single one.
         """
         level, pairs = _options.probability("level", level), paired(self._rows(first), self._rows(second))
-        return self._headed(pd.DataFrame(self._contrast(*pairs, level).T, columns=list(self._contrast_columns)))
+        values = on_complete(lambda one, other: self._contrast(one, other, level), *pairs)
+        return self._headed(pd.DataFrame(values.T, columns=list(self._contrast_columns)))
 
     def plot(
         self,

@@ -11,8 +11,9 @@ import pandas as pd
 
 from bayescorr import _limits, _options
 from bayescorr._bootstrap import intervals, resample
+from bayescorr._design.arrays import array_frame
 from bayescorr._design.columns import interpret
-from bayescorr._design.table import first_row, require
+from bayescorr._design.table import first_row, header_for
 from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError, FitWarning, Note, announce
 from bayescorr._mle import checks, covariance, hypotheses
@@ -20,6 +21,7 @@ from bayescorr._progress import progress_bar
 from bayescorr._results.base import Fit, Test, make_test, tested_columns, z_columns
 from bayescorr._results.rows import Rows
 from bayescorr._spec import Spec
+from bayescorr._tables.containers import has_labels, matching_rows
 
 if TYPE_CHECKING:
     from bayescorr._results.point import MLEFit
@@ -107,7 +109,7 @@ class BootstrapFit(Fit):
         return self._table(limits, **z_columns(self.beta, self.se))
 
     def test(self, terms: str | Sequence[str] | None = None) -> Test:
-        """The Wald test from the bootstrap covariance, of some terms or by default of all slopes."""
+        """The Wald test from the bootstrap covariance, of some terms or by default that rho is constant."""
         tested = tested_columns(self._spec, terms)
         statistic = hypotheses.wald(self._problem, self._theta, self._cov, tested)
         return make_test(self._spec, "bootstrap", tested, statistic, "the replicates' covariance is singular")
@@ -142,18 +144,28 @@ def _check_interval(mle: MLEFit, interval: str) -> str:
     return interval
 
 
-def _cluster_codes(spec: Spec, cluster: Any) -> Array:
+def _cluster_labels(spec: Spec, cluster: Any) -> pd.Series:
+    """A label for each row of the table, or for each row used."""
     if isinstance(cluster, str):
-        require(spec.source, [cluster])
-        labels = spec.source[cluster]
-    else:
-        labels = pd.Series(np.ravel(cluster), name="cluster")
-    if len(labels) not in (len(spec.source), len(spec.frame)):
+        return spec.source[header_for(cluster, list(spec.source.columns))]
+    given = array_frame(cluster, "cluster")
+    if given.shape[1] != 1:
+        raise BayescorrError(f"cluster must be one column of labels, but has shape {given.shape}.")
+    labels, index = given.iloc[:, 0].rename("cluster"), spec.source.index
+    if spec.labelled and has_labels(cluster):
+        wanted = index if len(labels) == len(index) else index[spec.frame.index]
+        if (places := matching_rows(wanted, labels.index, "cluster", "the model's data")) is not None:
+            return labels.iloc[places]
+    if len(labels) not in (len(index), len(spec.frame)):
         raise BayescorrError(
-            f"cluster has {len(labels):,} labels, but the table has {len(spec.source):,} rows. Give one for each."
+            f"cluster has {len(labels):,} labels, but the table has {len(index):,} rows. Give one for each."
         )
+    return labels
+
+
+def _cluster_codes(spec: Spec, cluster: Any) -> Array:
     notes: list[Note] = []
-    labels = interpret(labels, True, notes)
+    labels = interpret(_cluster_labels(spec, cluster), True, notes)
     announce(notes)
     labels = labels if len(labels) == len(spec.frame) else labels.iloc[spec.frame.index]
     if labels.isna().any():

@@ -107,12 +107,13 @@ class MLEFit(_PointFit):
         return super().summary(level).assign(**z_columns(self.beta, self.se))
 
     def test(self, terms: str | Sequence[str] | None = None, method: str = "wald") -> Test:
-        """Test that some coefficients of beta are zero.
+        """Test that rho is constant, or that some coefficients of beta are zero.
 
         Parameters
         ----------
         terms : str or sequence of str, optional
-            Coefficients, whole factors or whole splines. The default is all slopes.
+            Coefficients, whole factors or whole splines. The default tests that rho is constant, which with an
+            intercept is that all slopes are zero.
         method : {"wald", "lr", "score"}
             The Wald and score tests use the fit's kind of covariance. The likelihood-ratio test always
             trusts the family.
@@ -145,7 +146,7 @@ class MLEFit(_PointFit):
         kind : {"pairs", "parametric"}
             Resample rows, or simulate responses from the fit.
         cluster : str or array_like, optional
-            A column, or labels for the rows: resample whole clusters.
+            A column, or labels for the rows: resample whole clusters. A Series is matched by its index.
         seed : int or Generator, optional
             A seed gives the same draws for any `n_jobs`.
         n_jobs : int, optional

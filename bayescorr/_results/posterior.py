@@ -5,7 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -15,12 +15,12 @@ from bayescorr import _options
 from bayescorr._bayes import compat, criticism, labels, nuts
 from bayescorr._bootstrap.resample import individuals
 from bayescorr._design import profiles
-from bayescorr._design.table import first_row
+from bayescorr._design.levels import level_codes
 from bayescorr._engine.jit import Array
 from bayescorr._errors import BayescorrError, FitWarning, listing, warn
 from bayescorr._results.base import Fit, labelled, margin_index
 from bayescorr._results.checks import Diagnostics, Loo, PredictiveCheck, weighted_sum
-from bayescorr._results.rows import Rows, paired
+from bayescorr._results.rows import Rows, on_complete, paired
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,11 +118,7 @@ class PosteriorFit(Fit):
             if g.block.part.role != "beta" or g.column not in rows.frame:
                 continue
             groups = rows.frame[g.column].reset_index(drop=True)
-            if groups.isna().any():
-                raise BayescorrError(
-                    f"The group {g.column!r} is missing: {first_row(groups, groups.isna())}. Label it."
-                )
-            codes = profiles.level_codes(groups, self._spec.group_levels[g.column])
+            codes = level_codes(groups, self._spec.group_levels[g.column])
             effects = thetas[:, g.at][:, codes]
             for k in np.flatnonzero(codes < 0):  # seeded by its label, so that a new group is the same in every call
                 rng = np.random.default_rng([self.seed, g.sd, zlib.crc32(str(groups[k]).encode())])
@@ -159,7 +155,8 @@ class PosteriorFit(Fit):
         if not low < high:
             raise BayescorrError(f"rope must be a positive half-width, or a lower and an upper limit, not {rope!r}.")
         pairs = paired(self._rows(first), self._rows(second))
-        return table.assign(p_rope=self._differences(*pairs, lambda d: [((low <= d) & (d <= high)).mean(axis=0)])[0])
+        within = partial(self._differences, describe=lambda draws: [((low <= draws) & (draws <= high)).mean(axis=0)])
+        return table.assign(p_rope=on_complete(within, *pairs)[0])
 
     @cached_property
     def _loo(self) -> Loo:
@@ -177,6 +174,7 @@ class PosteriorFit(Fit):
         With weights, one counted observation is left out, not its whole row. With groups, the rest of its group
         stays in.
         """
+        self._warn_if_unreliable()
         loo = self._loo
         if loo.n_bad:
             warn(
@@ -192,6 +190,7 @@ class PosteriorFit(Fit):
 
         Values above 0.05 matter (Kallioinen et al. 2024); ``diagnosis`` says what they mean.
         """
+        self._warn_if_unreliable()
         betas = self.draws.to_numpy().reshape(*self._chains.thetas.shape[:2], -1)
         factors = criticism.log_factors(self._problem, self.model._priors, self._chains.thetas)
         prior, likelihood = (
@@ -217,6 +216,7 @@ class PosteriorFit(Fit):
         seed : int, optional
             The default is the fit's own.
         """
+        self._warn_if_unreliable()
         spec, weights = self._spec, self._problem.weights
         x = profiles.pick_covariate("x", x, [*spec.uses.columns, *spec.group_levels])
         declared = {*spec.uses.factors, *spec.group_levels}

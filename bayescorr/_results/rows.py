@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayescorr._design import profiles
-from bayescorr._design.table import as_frame, named_array
+from bayescorr._design.arrays import named_array
+from bayescorr._design.table import header_for
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, FitWarning, warn
+from bayescorr._errors import BayescorrError, FitWarning, Note, announce, warn
+from bayescorr._process import one_thread
 from bayescorr._spec import Spec
+from bayescorr._tables.containers import as_frame
 
 
 class Rows(NamedTuple):
-    q: Array  # the correlation's design, in the working basis
+    q: Array  # the correlation's design, in the working basis; NaN in a row with a missing value
     frame: pd.DataFrame  # the covariates and groups
 
     def take(self, rows: Any) -> Rows:
@@ -28,20 +31,53 @@ class Rows(NamedTuple):
         return (slice(start, start + size) for start in range(0, len(self.q), size))
 
 
-def _design(spec: Spec, part: str, new: pd.DataFrame) -> Array:
-    encoder = spec.encoders[part]
-    checked = profiles.conform(new, spec.frame, encoder.terms.uses.columns, spec.uses.factors)
-    return encoder.matrix(checked) @ spec.problem.blocks[part].basis.to_user
+def on_complete(function: Callable[..., Array], *rows: Rows) -> Array:
+    """A function of some rows, with a column for each; NaN for a row that has a missing value."""
+    complete = ~np.any([np.isnan(each.q[:, 0]) for each in rows], axis=0)
+    if complete.all():
+        return function(*rows)
+    if not complete.any():
+        raise BayescorrError("Every pair of rows has a missing value. Fill them.")
+    known = function(*(each.take(complete) for each in rows))
+    result = np.full((len(known), len(complete)), np.nan)
+    result[:, complete] = known
+    return result
 
 
+def _design(spec: Spec, part: str, new: pd.DataFrame, notes: list[Note]) -> Array:
+    encoder, to_user = spec.encoders[part], spec.problem.blocks[part].basis.to_user
+    complete = profiles.conform(new, spec.frame, encoder.terms.uses.columns, spec.uses.factors, notes)
+    q = np.full((len(new), len(to_user)), np.nan)
+    if len(complete):
+        q[complete.index] = encoder.matrix(complete) @ to_user
+    return q
+
+
+@one_thread()
 def make_rows(spec: Spec, data: Any) -> Rows:
     """New rows, or with None the fitted ones."""
-    terms = spec.encoders["beta"].terms
+    terms, notes = spec.encoders["beta"].terms, list[Note]()
+    names = list(dict.fromkeys(terms.uses.columns + terms.groups))
     if data is None:
-        frame = spec.frame[list(dict.fromkeys(terms.uses.columns + terms.groups))]
-        return Rows(spec.problem.columns("beta").T, frame.set_axis(spec.source.index[frame.index]))
-    new = named_array(data, terms.uses.columns) if isinstance(data, np.ndarray) else as_frame(data)
-    return Rows(_design(spec, "beta", new), new)
+        return Rows(spec.problem.columns("beta").T, spec.frame[names].set_axis(spec.source.index[spec.frame.index]))
+    is_matrix = isinstance(data, np.ndarray) and not data.dtype.names
+    new = profiles.as_fitted(named_array(data, terms.uses.columns) if is_matrix else as_frame(data), spec.frame)
+    q = _design(spec, "beta", new, notes)
+    for name in terms.groups:
+        if name in new:
+            q[profiles.gaps_in(new[header_for(name, list(new.columns), "the new data")], spec.group_levels[name])] = (
+                np.nan
+            )
+    gaps = np.isnan(q[:, 0])
+    if gaps.all() or (gaps.any() and spec.options.missing == "raise"):
+        row = int(np.argmax(gaps))
+        name = next(name for name in names if name in new and profiles.gaps_in(new[name].iloc[[row]], pd.Index([]))[0])
+        raise BayescorrError(
+            f"Column {name!r} of the new data is missing in data row {row + 1} (position {row}). "
+            "Fill it or drop the row."
+        )
+    announce(notes)
+    return Rows(q, new)
 
 
 def paired(first: Rows, second: Rows) -> tuple[Rows, Rows]:
@@ -58,7 +94,7 @@ def feasible_range(spec: Spec, theta: Array, new: pd.DataFrame) -> tuple[Array, 
     problem, means = spec.problem, ("mean1", "mean2")
     if problem.family.gauge is None or any(set(spec.encoders[m].terms.uses.columns) - set(new.columns) for m in means):
         return None
-    return problem.family.bounds({m: _design(spec, m, new) @ theta[problem.blocks[m].at] for m in means})
+    return problem.family.bounds({m: _design(spec, m, new, []) @ theta[problem.blocks[m].at] for m in means})
 
 
 def warn_if_impossible(spec: Spec, theta: Array, rows: Rows) -> None:

@@ -10,10 +10,11 @@ import pandas as pd
 
 from bayescorr import _limits, _options
 from bayescorr._bayes import compat, labels, nuts
-from bayescorr._bayes.target import make_target
-from bayescorr._errors import BayescorrError, FitWarning, Note, announce
+from bayescorr._bayes.target import make_target, posterior_mode
+from bayescorr._errors import BayescorrError, DataWarning, FitWarning, Note, announce
 from bayescorr._mle.checks import assumption_notes
 from bayescorr._mle.estimate import estimate
+from bayescorr._problem import Problem
 from bayescorr._results.checks import Diagnostics
 from bayescorr._results.posterior import PosteriorFit
 
@@ -45,6 +46,15 @@ def from_chains(
     return PosteriorFit(model, thetas.mean(axis=0), cov, tuple(notes), sampler, seed, chains, diagnostics, keep)
 
 
+def pointwise_notes(problem: Problem) -> list[Note]:
+    """A warning for whoever hands the rows' log-likelihoods to ArviZ."""
+    text = (
+        "The log-likelihood in idata is that of one observation in each row, and ArviZ's loo, waic and compare "
+        "would ignore the weights. Use this fit's own loo(), and bayescorr.compare_loo."
+    )
+    return [Note(DataWarning, text)] * (problem.n_obs != problem.n_rows)
+
+
 def _notes(model: Model, chains: nuts.Chains, diagnostics: Diagnostics) -> list[Note]:
     problem, priors = model._spec.problem, model._priors
     texts = [] if diagnostics.ok else [diagnostics.verdict]
@@ -53,7 +63,16 @@ def _notes(model: Model, chains: nuts.Chains, diagnostics: Diagnostics) -> list[
             "A plug-in posterior holds the margins fixed at their estimates, so its intervals are too "
             "narrow. Use margins='joint'."
         )
-    if len(priors.proper) < len(priors.priors) and not estimate(problem, priors.penalty(problem.n_fixed)).finite:
+    if (
+        problem.family.kinds == ("continuous",) * 2
+        and not posterior_mode(problem, priors).finite
+        and len(priors.proper)
+    ):
+        texts.append(
+            "The posterior has no finite mode: in some rows a response is an exact function of the other, or of the "
+            "covariates. Look for a term that is computed from the responses, such as their total, and remove it."
+        )
+    elif len(priors.proper) < len(priors.priors) and not estimate(problem, priors.penalty(problem.n_fixed)).finite:
         texts.append(
             "The likelihood has no finite maximum, so with flat priors the posterior is improper. Use proper priors."
         )
@@ -90,6 +109,6 @@ def sample(
 
         run = nuts.run_pymc(target, model_of(model._spec, target, fused=True), settings)
     diagnostics = _diagnose(model, run)
-    notes = _notes(model, run, diagnostics)
+    notes = _notes(model, run, diagnostics) + (pointwise_notes(problem) if log_likelihood else [])
     announce(notes)
     return from_chains(model, run, diagnostics, notes, sampler, settings.seed, bool(log_likelihood))

@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from bayescorr._errors import BayescorrError, DataWarning, warn
-from bayescorr._io import grid
+from bayescorr._tables import grid, headers
+from bayescorr._tables.markers import Markers
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -139,7 +140,9 @@ def _careful(data: bytes, sep: str, header: int, width: int) -> list[pa.Array]:
     return [pa.concat_arrays(list(pieces)) for pieces in zip(*slabs, grid.from_rows(rows, width))]
 
 
-def read_grid(raw: bytes, sep: str | None, encoding: str | None, skip: int | None) -> tuple[grid.Grid, str]:
+def read_grid(
+    raw: bytes, sep: str | None, encoding: str | None, skip: int | None, markers: Markers
+) -> tuple[grid.Grid, str]:
     """The table in a text file, and its separator."""
     data = _as_utf8(raw, encoding).rstrip(b"\0\x1a")
     if b"\0" in data[:100_000]:
@@ -156,15 +159,15 @@ def read_grid(raw: bytes, sep: str | None, encoding: str | None, skip: int | Non
         reader = _reader(data, sep)
         sample = [(row, reader.line_num) for row in islice(reader, (skip or 0) + grid.SAMPLE)]
         rows = [row for row, _ in sample]
-        header = grid.find_header(rows, skip)
-        width = max(len(rows[header]), grid.usual_width(rows[header + 1 :])[0])
-        if any(map(grid.clean, (cell for row in rows[header + 1 :] for cell in row[len(rows[header]) :]))):
+        names, header = headers.find(rows, skip, markers)
+        width = max(len(names), grid.usual_width(rows[header + 1 :])[0])
+        if any(map(grid.clean, (cell for row in rows[header + 1 :] for cell in row[len(names) :]))):
             # One more field than names is R's row names, but only if no two are alike.
             firsts = [row[0] for row in rows[header + 1 :] if any(row)]
-            width = len(rows[header]) + (width == len(rows[header]) + 1 and len(set(firsts)) == len(firsts))
+            width = len(names) + (width == len(names) + 1 and len(set(firsts)) == len(firsts))
         columns = _fast(data, sep, sample[header][1], width) or _careful(data, sep, header, width)
     except csv.Error as error:
         raise BayescorrError(
             f"It is not a readable table ({error}). Look for a quotation mark that is not closed."
         ) from None
-    return grid.tidy(rows[header], columns), sep
+    return grid.tidy(names, columns), sep

@@ -1,0 +1,151 @@
+"""From a model's formulas and the user's table to the rows and columns that it uses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescorr._design import columns
+from bayescorr._design.expressions import Uses
+from bayescorr._design.formula import Terms, is_computed, parse_terms, shown, split_formula
+from bayescorr._design.table import first_row, header_for, respelled
+from bayescorr._errors import BayescorrError, DataWarning, Note
+
+
+class Formulas(NamedTuple):
+    """Everything that a model says about columns."""
+
+    responses: list[Terms]
+    beta: Terms
+    margins: dict[str, Terms | None]  # by part; None for the default
+    weights: str | None
+
+    @property
+    def right_sides(self) -> list[Terms]:
+        return [self.beta, *filter(None, self.margins.values())]
+
+    @property
+    def uses(self) -> Uses:
+        """What the right-hand sides read."""
+        return _union(self.right_sides)
+
+    @property
+    def groups(self) -> list[str]:
+        return list(dict.fromkeys(name for terms in self.right_sides for name in terms.groups))
+
+    @property
+    def not_covariates(self) -> list[str]:
+        return [*_union(self.responses).columns, *filter(None, [self.weights])]
+
+    @property
+    def used(self) -> list[str]:
+        names = (*_union(self.responses).columns, *self.uses.columns, *self.groups, *self.not_covariates)
+        return list(dict.fromkeys(names))
+
+    def labelled_sides(self) -> Iterator[tuple[str, Terms]]:
+        yield from (("the formula", terms) for terms in (*self.responses, self.beta))
+        yield from ((f"{part[:-1]}=", terms) for part, terms in self.margins.items() if terms)
+
+
+def _union(sides: Sequence[Terms]) -> Uses:
+    uses = Uses()
+    for terms in sides:
+        uses |= terms.uses
+    return uses
+
+
+def read_formulas(
+    formula: str, margins: dict[str, Any], weights: str | None, source: pd.DataFrame, by_formulaic: bool
+) -> tuple[Formulas, pd.DataFrame]:
+    """The parsed formulas, and the table with its headers spelled as they spell them."""
+    left, right = split_formula(formula, by_formulaic)
+
+    def parsed(others: Sequence[str]) -> Formulas:
+        beta = parse_terms(right, "the formula", others, by_formulaic)
+        parts = {
+            part: None if text is None else parse_terms(text, f"{part[:-1]}=", others, by_formulaic)
+            for part, text in margins.items()
+        }
+        return Formulas(left, beta, parts, weights)
+
+    formulas = parsed(())
+    removed = [one.removed.strip("`") for terms in formulas.right_sides for one in terms.lookalikes if terms.has_dot]
+    source = respelled(source, formulas.used + removed)
+    if any(terms.has_dot for terms in formulas.right_sides):
+        formulas = parsed([name for name in source.columns if name not in formulas.not_covariates])
+    for name in formulas.used:
+        header_for(name, list(source.columns))
+    return formulas, source
+
+
+def _is_measurement(factor: Any, frame: pd.DataFrame) -> bool:
+    """Whether a power or a ratio of a factor could be meant."""
+    if is_computed(factor):
+        return not factor.expr.startswith("C(") and not set(factor.expr) & set("<>")
+    column = frame.get(shown(factor.expr))
+    return column is not None and not columns.is_factor(column) and column.nunique() > 2
+
+
+def lookalike_notes(formulas: Formulas, frame: pd.DataFrame, headers: Sequence[str] | None) -> list[Note]:
+    """Warnings about operators that do not do what they seem to. `headers` is None if the table is not at hand."""
+    texts: dict[str, str] = {}
+    for where, terms in formulas.labelled_sides():
+        for factor, text, removed in terms.lookalikes:
+            excluded = terms.has_dot and removed and (headers is None or removed.strip("`") in headers)
+            if not excluded and (factor is None or _is_measurement(factor, frame)):
+                texts.setdefault(text, where)
+    return [Note(DataWarning, f"In {where}, {text}") for text, where in texts.items()]
+
+
+def _complete_rows(frame: pd.DataFrame, missing: str) -> tuple[pd.DataFrame, int]:
+    gaps = frame.isna()
+    incomplete = gaps.any(axis=1)
+    if missing == "raise" and incomplete.any():
+        name = gaps.any().idxmax()
+        raise BayescorrError(
+            f"Column {name!r} is missing: {first_row(frame[name], gaps[name])}. Fill it, or use missing='drop'."
+        )
+    if incomplete.all():
+        cause = (
+            f"column {gaps.sum().idxmax()!r} has {gaps.sum().max():,} missing values" if len(frame) else "it is empty"
+        )
+        raise BayescorrError(f"The table has too few rows: none is complete, as {cause}.")
+    return frame[~incomplete] if incomplete.any() else frame, int(incomplete.sum())
+
+
+def _counted_rows(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    counts = frame[name]
+    numeric = pd.api.types.is_numeric_dtype(counts)
+    bad = (counts < 0) | (counts % 1 != 0) | (counts > 1e15) if numeric else np.ones(len(counts), bool)
+    if bad.any():
+        raise BayescorrError(
+            f"The weights {name!r} must be frequency counts (whole numbers of 0 or more), but have "
+            f"{first_row(counts, bad)}. Survey and precision weights are not supported."
+        )
+    if not counts.any():
+        raise BayescorrError(f"The weights {name!r} are all zero. At least some rows must count.")
+    return frame[counts > 0]
+
+
+def used_rows(
+    formulas: Formulas, source: pd.DataFrame, missing: str, stored: bool, notes: list[Note]
+) -> tuple[pd.DataFrame, int]:
+    """The tidied rows that count, indexed by position in `source`, and how many had gaps.
+
+    The columns of a `stored` fit were tidied when it was made, and are taken as they are.
+    """
+    uses, used = formulas.uses, formulas.used
+    declared = uses.factors | {name for name in formulas.groups if name not in uses.columns}
+    dated = (uses | _union(formulas.responses)).dates
+    tidied = {
+        name: source[name].reset_index(drop=True)
+        if stored
+        else columns.interpret(source[name], name in declared, notes, name in dated)
+        for name in used
+    }
+    frame, n_dropped = _complete_rows(pd.DataFrame(tidied, copy=False), missing)
+    frame = pd.DataFrame({name: columns.settle(frame[name], name in declared) for name in used}, copy=False)
+    return frame if formulas.weights is None else _counted_rows(frame, formulas.weights), n_dropped

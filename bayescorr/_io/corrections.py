@@ -1,0 +1,62 @@
+"""Tell the user when a fit of format 1 has a formula that would now be read differently.
+
+Such a fit keeps the meaning that it had. Its terms are compared with today's on its own rows, and on new ones.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from bayescorr._design import matrix
+from bayescorr._design.formula import Terms, is_computed, parse_terms, term_text
+from bayescorr._design.sample import lookalike_notes
+from bayescorr._errors import BayescorrError, DataWarning, Note, listing
+from bayescorr._spec import Spec
+
+
+def _differ(old: np.ndarray, new: np.ndarray) -> bool:
+    return old.shape != new.shape or bool((np.abs(old - new) > 1e-8 * np.abs(old).max(axis=0)).any())
+
+
+def _recombined(frame: pd.DataFrame) -> pd.DataFrame:
+    """Some of each column's values, in combinations that the fit may not have had."""
+    rng, size = np.random.default_rng(0), min(len(frame) // 2 + 1, 1000)
+    return pd.DataFrame({name: column.array[rng.choice(len(frame), size)] for name, column in frame.items()})
+
+
+def _has_changed(terms: Terms, spec: Spec) -> bool:
+    old, x = matrix.build(terms, spec.frame, "a term", spec.problem.weights, matrix.Transforms({}, True), [])
+    try:
+        new, z = matrix.build(terms, spec.frame, "a term", spec.problem.weights, matrix.Transforms({}), [])
+    except BayescorrError:
+        return True
+    with suppress(BayescorrError):  # a term need not be defined for every combination
+        rows = _recombined(spec.frame)
+        return _differ(x, z) or _differ(old.matrix(rows), new.matrix(rows))
+    return _differ(x, z)
+
+
+def _changed_terms(spec: Spec) -> list[str]:
+    factors = {factor for _, terms in spec.formulas.labelled_sides() for factor in terms.factors if is_computed(factor)}
+    texts = sorted(map(term_text, factors))
+    changed = [text for text in texts if _has_changed(parse_terms(text, "a term", by_formulaic=True), spec)]
+    as_written = f"{spec.options.formula} {spec.options.mean} {spec.options.scale}"
+    return changed + ["`1`"] * ("`1`" in as_written and "1" not in spec.frame)  # it passed for the intercept
+
+
+def notes(spec: Spec) -> list[Note]:
+    texts = []
+    if changed := _changed_terms(spec):
+        texts.append(
+            f"This fit was saved before the meaning of {listing(changed)} in a formula was corrected. It predicts as "
+            "it did then, but may not be the model that you meant. Make a new Model from the data, and refit."
+        )
+    if "Intercept" not in spec.encoders["beta"].names and spec.problem.can_be_constant:
+        texts.append(
+            "This fit has no intercept, and when it was saved test() asked whether rho is 0. That was corrected, and "
+            "it now asks whether rho is constant. Check any p-value that you took from it."
+        )
+    return [Note(DataWarning, text) for text in texts] + lookalike_notes(spec.formulas, spec.frame, None)

@@ -1,0 +1,1 @@
+"""From a file or a container to a pandas frame. Nothing here knows of models."""

@@ -1,0 +1,74 @@
+"""Tables whose columns have types already: Parquet, and the statistical packages' own formats."""
+
+from __future__ import annotations
+
+import io
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayescorr import _limits
+from bayescorr._errors import BayescorrError, DataWarning, warn
+from bayescorr._tables import arrow
+from bayescorr._tables.containers import CODED
+from bayescorr._tables.markers import Markers
+
+
+def _blanked(frame: pd.DataFrame, markers: Markers | None) -> pd.DataFrame:
+    if markers is not None:
+        for j in range(frame.shape[1]):
+            frame.isetitem(j, markers.blank(frame.iloc[:, j]))
+    return frame
+
+
+def read_parquet(raw: bytes, markers: Markers | None) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))
+    if file.metadata.num_rows * file.metadata.num_columns * 8 > _limits.FILE_BYTES:
+        raise BayescorrError(
+            f"It would take more than the limit of {_limits.FILE_BYTES // 2**30} GB. Save only the columns "
+            "that you need."
+        )
+    return _blanked(arrow.to_frame(file.read()), markers)
+
+
+def _labelled(column: pd.Series, labels: dict[Any, str], ordered: bool, markers: Markers | None) -> pd.Series:
+    """A column of codes as a factor in the codes' order, if every code has a label of its own."""
+    if markers:
+        missing = [code for code, label in labels.items() if markers.matches(code) or label.strip() in markers.texts]
+        column, labels = column.mask(column.isin(missing)), {c: labels[c] for c in labels if c not in missing}
+    seen = set(column.dropna())
+    if labels and seen <= set(labels) and len(set(labels.values())) == len(labels):
+        levels = [labels[code] for code in sorted(labels, key=lambda code: (isinstance(code, str), code))]
+        return pd.Series(pd.Categorical(column.map(labels), levels, ordered))
+    if special := [f"{code!r} ({labels[code]})" for code in labels if code in seen]:
+        warn(
+            DataWarning,
+            f"Only some values of {column.name!r} have labels of their own, so it was kept as it is coded. If "
+            f"{', '.join(special[:5])} means missing, name that code with na=.",
+        )
+    return column
+
+
+def read_package(raw: bytes, kind: str, encoding: str | None, markers: Markers | None) -> pd.DataFrame:
+    """A Stata, SPSS or SAS file; `kind` is the usual extension."""
+    import pyreadstat
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / f"table.{kind}"
+        path.write_bytes(raw)
+        read = getattr(pyreadstat, "read_xport" if kind == "xpt" else f"read_{kind}")
+        frame, facts = read(str(path), **({"encoding": encoding} if encoding else {}))
+    frame, coded = _blanked(frame, markers), []
+    for name, labels in facts.variable_value_labels.items():
+        if numeric := facts.readstat_variable_types[name] != "string":
+            # Stata's own missing values have letters for codes.
+            labels = {code: label for code, label in labels.items() if not isinstance(code, str)}
+        frame[name] = _labelled(frame[name], labels, facts.variable_measure.get(name) == "ordinal", markers)
+        if numeric and isinstance(frame[name].dtype, pd.CategoricalDtype):
+            coded.append(frame[name].cat.categories.tolist())
+    frame.attrs = {CODED: coded} if coded else {}
+    return frame
