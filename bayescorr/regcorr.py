@@ -49,7 +49,7 @@ def _link(link: str | int) -> str:
 def _fit(family: str, y: Any, x: Any, start: Any, link: str | int) -> _Fields:
     frame = array_frame(x, "X").astype(float)
     frame = frame.set_axis([""] * frame.shape[1], axis=1)
-    design, x = frame if has_labels(x) else frame.to_numpy(), frame.to_numpy()
+    design, x = frame if has_labels(x) else frame.to_numpy(), frame.dropna().to_numpy()
     model = Model.from_arrays(y, design, intercept=False, family=family, link=_link(link), margins="plugin")
     order = np.argsort(np.arange(x.shape[1]) != np.argmax((x == 1).all(axis=0)), kind="stable")  # the ones go first
     start = _options.coefficients("The starting beta", start, model.terms)[order]

@@ -31,7 +31,8 @@ def array_frame(values: Any, what: str) -> pd.DataFrame:
 
 
 def _without_ones(frame: pd.DataFrame) -> pd.DataFrame:
-    ones = [j for j in range(frame.shape[1]) if (frame.iloc[:, j] == 1).fillna(False).all()]
+    seen = frame.notna().any(axis=1).to_numpy() | (frame.shape[1] == 1)  # whole rows may be masked
+    ones = [j for j in range(frame.shape[1]) if (frame.iloc[seen, j] == 1).fillna(False).all()]
     return frame.iloc[:, np.delete(np.arange(frame.shape[1]), ones[:1])]
 
 

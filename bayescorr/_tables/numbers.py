@@ -71,7 +71,7 @@ class Cells:
     def plain(self, mark: str) -> pa.Array:
         """The cells with only a decimal point, and null where they are not numbers."""
         text = pc.if_else(self.fits[mark], self.text, None)
-        if mark == "." and not count(pc.match_substring_regex(text, r"[^\d.eE+-]")):
+        if not count(pc.match_substring_regex(text, r"[^\d.eE+-]" if mark == "." else r"[^\d+-]")):
             return text
         text = pc.replace_substring_regex(text, f"[{_GAPS}{',' if mark == '.' else '.'}]", "")
         return pc.replace_substring(pc.replace_substring_regex(text, f"[,{POINT}]", "."), "\u2212", "-")
@@ -82,19 +82,24 @@ class Cells:
         return self._values[mark]
 
 
-def _ordinary(name: str, text: pa.Array) -> Cells | None:
-    """The usual column, of plain numbers whose first cells show a decimal point. It needs no pattern matching."""
-    first = _fits(text[:_GLANCE])
-    if not count(first[","]) < count(first["."]) == len(first["."]) - first["."].null_count:
+def _ordinary(name: str, text: pa.Array, decimal: str | None) -> Cells | None:
+    """The usual column, of plain numbers whose first cells show the decimal mark. It needs no pattern matching."""
+    glanced = text[:_GLANCE]
+    first = {mark: count(fits) for mark, fits in _fits(glanced).items()}
+    other, mark = sorted(first, key=first.__getitem__)
+    if not first[other] < first[mark] == len(glanced) - glanced.null_count or decimal == other:
+        return None
+    if mark == "," and count(pc.match_substring(text, ".")):
         return None
     try:
-        values = pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
+        pointed = text if mark == "." else pc.replace_substring(text, ",", ".")
+        values = pc.cast(pointed, pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
     if np.isfinite(values).sum() + text.null_count < len(text):
         return None
     valid = pc.is_valid(text)
-    return Cells(name, text, {".": valid, ",": pc.and_not(valid, valid)}, _values={".": values})
+    return Cells(name, text, {mark: valid, other: pc.and_not(valid, valid)}, _values={mark: values})
 
 
 def _money(name: str, text: pa.Array) -> Cells | None:
@@ -114,7 +119,9 @@ def _money(name: str, text: pa.Array) -> Cells | None:
 
 
 def survey(name: str, text: pa.Array, decimal: str | None) -> Cells:
-    if decimal != "," and (cells := _ordinary(name, text)):
+    if cells := _ordinary(name, text, decimal):
         return cells
+    if not any(count(pc.match_substring_regex(part, r"\d")) for part in (text[:_GLANCE], text)):  # only words
+        return Cells(name, text, dict.fromkeys(".,", pc.not_equal(text, text)))
     cells = Cells(name, text, _fits(text))
     return cells if count(pc.or_(*cells.fits.values())) == cells.present else _money(name, text) or cells
