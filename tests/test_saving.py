@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 
 import arviz as az
 import h5py
@@ -11,22 +12,46 @@ import pytest
 import xarray as xr
 
 import bayescorr as bc
+from bayescorr._io.save import VERSION
 from tests.cases import FORMULA, ROOT, fits_for, model_for, python, simulated, table
-from tests.saved import write
+from tests.saved import corrected, write
 
 STORED = sorted((ROOT / "tests" / "saved").glob("v*/*.nc"))
 
 
-def test_every_kind_is_stored_from_both_generations():
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_every_kind_is_stored_from_both_generations(version):
     kinds = ("mle", "map", "bootstrap", "posterior", "grouped")
-    assert {path.stem for path in STORED} == {f"{kind}-pymc{major}" for kind in kinds for major in (5, 6)}
+    found = {path.stem for path in STORED if path.parent.name == f"v{version}"}
+    assert found >= {f"{kind}-pymc{major}" for kind in kinds for major in (5, 6)}
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_stored_files_give_their_answers(path):
-    found = write.answers(bc.load(path))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", bc.DataWarning)
+        found = write.answers(bc.load(path))
     for name, values in json.loads(path.with_suffix(".json").read_text()).items():
         assert found[name] == pytest.approx(values, rel=1e-9, abs=1e-12)
+
+
+@pytest.mark.parametrize("name", corrected.MODELS)
+def test_a_format_1_fit_keeps_a_meaning_that_was_corrected_and_says_so(name, tmp_path):
+    path = ROOT / "tests" / "saved" / "v1" / "corrected" / f"{name}.nc"
+    expected = json.loads(path.with_suffix(".json").read_text())
+    for _ in range(2):  # and once it is saved again
+        with pytest.warns(bc.DataWarning, match=r"was corrected|I\(x1 \*\* 2\)"):
+            fit = bc.load(path)
+        assert len(fit.warnings) == len(expected["warnings"]) + 1
+        assert fit.predict(corrected.NEW).to_numpy() == pytest.approx(np.array(expected["predict"]), rel=1e-9)
+        fit.save(path := tmp_path / "again.nc")
+
+
+def test_a_saved_fit_uses_what_its_transforms_learned(tmp_path, monkeypatch):
+    fit = bc.Model("y1 + y2 ~ bs(x1, df=5) + scale(x2)", simulated()).fit_mle()
+    fit.save(tmp_path / "fit.nc")
+    monkeypatch.setattr("bayescorr._design.transforms._quantiles", None)
+    pd.testing.assert_frame_equal(bc.load(tmp_path / "fit.nc").predict(simulated()), fit.predict())
 
 
 def test_awkward_names_and_splines_predict_identically_in_a_new_process(tmp_path):
@@ -121,7 +146,7 @@ def test_files_that_cannot_be_loaded_say_why(tmp_path):
         "text.nc": "not a saved bayescorr fit",
         "other.nc": "not a saved bayescorr fit",
         "absent.nc": "No such file",
-        edited(tmp_path, "format_version", lambda version: version + 1): "newer bayescorr",
+        edited(tmp_path, "format_version", lambda version: VERSION + 1): "newer bayescorr",
     }
     for name, message in messages.items():
         with pytest.raises(bc.BayescorrError, match=message):
