@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import bayescorr as bc
@@ -73,3 +74,11 @@ def python(code, **options):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def beta_of(data, terms="x1 + x2", **options):
+    return bc.Model(f"y1 + y2 ~ {terms}", data, **options).fit_mle().beta.to_numpy()
+
+
+def same(found, expected):
+    np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-8)

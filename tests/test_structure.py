@@ -6,6 +6,7 @@ import pkgutil
 import pytest
 
 import bayescorr as bc
+from bayescorr._engine.cache import COMPILED
 from tests.cases import ROOT
 
 # A module may import from its own layer and from earlier ones.
@@ -35,3 +36,12 @@ def test_imports(module):
 def test_the_public_surface():
     assert {m.name for m in pkgutil.iter_modules(bc.__path__) if m.name[0] != "_"} == {"datasets", "regcorr"}
     assert all(getattr(bc, name).__doc__ for name in bc.__all__)
+
+
+def test_the_cache_is_keyed_on_all_compiled_code_and_what_it_imports():
+    outside = {"_errors", "_options"}  # compiled code takes nothing from these
+    for module in MODULES:
+        names = list(imported(ast.parse((ROOT / "bayescorr" / module).read_text()).body))
+        if any(name[0] == "numba" or name[-1] in ("entry", "compiled", "inline", "summing") for name in names):
+            assert module.parts[0] in COMPILED
+            assert {name[1] for name in names if name[0] == "bayescorr"} <= {*COMPILED, *outside}, module

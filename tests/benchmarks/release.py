@@ -1,0 +1,73 @@
+"""The present code against an earlier commit's, in turns. Each case runs in a new process, with a warm cache.
+
+Usage: python -m tests.benchmarks.release [COMMIT] [WORD]
+
+Only the cases whose names hold WORD are run.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayescorr as bc
+from tests.cases import ROOT
+from tests.measure import machine, markdown
+
+ROUNDS = 3
+TIMED = """
+import sys, time, warnings, bayescorr as bc
+warnings.simplefilter("ignore")
+{setup}
+for _ in range(2):  # the first loads machine code and libraries
+    started = time.perf_counter()
+    {work}
+print(time.perf_counter() - started)
+"""
+CASES = {
+    "read a CSV, 1,000,000 rows of numbers": ("", "bc.read_table(sys.argv[1] + '/numbers.csv')"),
+    "read a CSV, 1,000,000 rows with text, dates and gaps": ("", "bc.read_table(sys.argv[1] + '/mixed.csv')"),
+    "read a CSV, 1,000,000 rows with decimal commas": ("", "bc.read_table(sys.argv[1] + '/commas.csv')"),
+}
+
+
+def write_tables(folder):
+    rng, n = np.random.default_rng(1), 1_000_000
+    numbers = bc.simulate(n, [0.25, 0.5] + [0] * 8, seed=1).round(6)
+    numbers.to_csv(folder / "numbers.csv", index=False)
+    mixed = numbers.iloc[:, :4].assign(
+        id=[f"p{k}" for k in range(n)],
+        site=rng.choice(["north", "south", "west", "NA"], n),
+        smokes=rng.choice(["yes", "no"], n),
+        visits=rng.poisson(3, n),
+        day=np.datetime64("2020-01-01") + rng.integers(0, 999, n),
+    )
+    mixed.to_csv(folder / "mixed.csv", index=False)
+    mixed.to_csv(folder / "commas.csv", index=False, sep=";", decimal=",")
+
+
+def seconds(root, case, folder):
+    command = [sys.executable, "-c", TIMED.format(setup=case[0], work=case[1]), folder]
+    return float(subprocess.check_output(command, cwd=root, env=os.environ | {"PYTHONPATH": str(root)}))
+
+
+def measure(commit, word, folder):
+    archive = subprocess.check_output(["git", "archive", commit, "bayescorr"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    cases = {name: case for name, case in CASES.items() if word in name}
+    if any("CSV" in name for name in cases):
+        write_tables(folder)
+    for name, case in cases.items():
+        times = np.array([[seconds(root, case, folder) for root in (folder, ROOT)] for _ in range(ROUNDS)])
+        yield name, *np.median(times, axis=0), np.median(times[:, 1] / times[:, 0])
+
+
+if __name__ == "__main__":
+    commit, word = (*sys.argv[1:], *("9d2f058", "")[len(sys.argv) - 1 :])
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = list(measure(commit, word, Path(scratch)))
+    print(f"{markdown(pd.DataFrame(rows, columns=['work', f'{commit} (s)', 'now (s)', 'ratio']), 2)}\n\n{machine()}")
