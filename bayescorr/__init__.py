@@ -9,24 +9,25 @@ from __future__ import annotations
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from bayescorr._errors import AssumptionWarning, BayescorrError, BayescorrWarning, DataWarning, FitWarning
+from bayescorr._base.errors import AssumptionWarning, BayescorrError, BayescorrWarning, DataWarning, FitWarning
 from bayescorr._version import __version__
 
 if TYPE_CHECKING:
     from bayescorr import datasets, regcorr
-    from bayescorr._io.load import load
-    from bayescorr._model import Model
+    from bayescorr._fits.base import Fit
+    from bayescorr._fits.bootstrap import BootstrapFit
+    from bayescorr._fits.checks import Diagnostics, Loo, PredictiveCheck, PriorPredictive
+    from bayescorr._fits.comparison import compare, plot_coefficients
+    from bayescorr._fits.loading import load
+    from bayescorr._fits.model import Model
+    from bayescorr._fits.point import MAPFit, MLEFit
+    from bayescorr._fits.posterior import PosteriorFit, compare_loo
+    from bayescorr._fits.significance import Test
     from bayescorr._power.search import SampleSize, sample_size
     from bayescorr._power.simulate import simulate
     from bayescorr._power.study import PowerStudy, power_study
-    from bayescorr._priors import Prior
+    from bayescorr._problem.priors import Prior
     from bayescorr._report.page import report
-    from bayescorr._report.plots import plot_coefficients
-    from bayescorr._results.base import Fit, Test, compare
-    from bayescorr._results.bootstrap import BootstrapFit
-    from bayescorr._results.checks import Diagnostics, Loo, PredictiveCheck, PriorPredictive
-    from bayescorr._results.point import MAPFit, MLEFit
-    from bayescorr._results.posterior import PosteriorFit, compare_loo
     from bayescorr._tables.read import read_table
 
 __all__ = [
@@ -37,19 +38,20 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "_io.load": ("load",),
-    "_model": ("Model",),
+    "_fits.base": ("Fit",),
+    "_fits.bootstrap": ("BootstrapFit",),
+    "_fits.checks": ("Diagnostics", "Loo", "PredictiveCheck", "PriorPredictive"),
+    "_fits.comparison": ("compare", "plot_coefficients"),
+    "_fits.loading": ("load",),
+    "_fits.model": ("Model",),
+    "_fits.point": ("MAPFit", "MLEFit"),
+    "_fits.posterior": ("PosteriorFit", "compare_loo"),
+    "_fits.significance": ("Test",),
     "_power.search": ("SampleSize", "sample_size"),
     "_power.simulate": ("simulate",),
     "_power.study": ("PowerStudy", "power_study"),
-    "_priors": ("Prior",),
+    "_problem.priors": ("Prior",),
     "_report.page": ("report",),
-    "_report.plots": ("plot_coefficients",),
-    "_results.base": ("Fit", "Test", "compare"),
-    "_results.bootstrap": ("BootstrapFit",),
-    "_results.checks": ("Diagnostics", "Loo", "PredictiveCheck", "PriorPredictive"),
-    "_results.point": ("MAPFit", "MLEFit"),
-    "_results.posterior": ("PosteriorFit", "compare_loo"),
     "_tables.read": ("read_table",),
 }
 

@@ -11,13 +11,13 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy.special import expit, logit
 
-from bayescorr import _limits, _options
+from bayescorr._base import arguments, limits
+from bayescorr._base.errors import BayescorrError, FitWarning, warn
 from bayescorr._design.arrays import array_frame
-from bayescorr._errors import BayescorrError, FitWarning, warn
 from bayescorr._families import get_family
 from bayescorr._families.bernoulli import draw_pairs
 from bayescorr._families.links import LINKS
-from bayescorr._model import Model
+from bayescorr._fits.model import Model
 from bayescorr._power import runner
 from bayescorr._power.scenario import Margins, Scenario, check_feasible, make_scenario
 from bayescorr._power.study import tabulate
@@ -43,7 +43,7 @@ class _Fields(dict[str, Any]):
 
 
 def _link(link: str | int) -> str:
-    return _LINKS[_options.choice("link", str(link), _LINKS)]
+    return _LINKS[arguments.choice("link", str(link), _LINKS)]
 
 
 def _fit(family: str, y: Any, x: Any, start: Any, link: str | int) -> _Fields:
@@ -52,7 +52,7 @@ def _fit(family: str, y: Any, x: Any, start: Any, link: str | int) -> _Fields:
     design, x = frame if has_labels(x) else frame.to_numpy(), frame.dropna().to_numpy()
     model = Model.from_arrays(y, design, intercept=False, family=family, link=_link(link), margins="plugin")
     order = np.argsort(np.arange(x.shape[1]) != np.argmax((x == 1).all(axis=0)), kind="stable")  # the ones go first
-    start = _options.coefficients("The starting beta", start, model.terms)[order]
+    start = arguments.coefficients("The starting beta", start, model.terms)[order]
     fit, beta = model.fit_mle(start=start), np.empty(len(order))
     beta[order] = fit.beta
     return _Fields(betaCurrent=beta, numIter=fit.n_iter, restart=0, converged=fit.reliable, status=fit.status)
@@ -73,15 +73,15 @@ def NRfitBivBernoulli(Y: Any, X: Any, beta0: Any, link: str | int, seed: int | N
 
 
 def _scenario(family: str, p: int, beta: Any, eta1: Any, eta2: Any, link: str | int) -> Scenario:
-    terms = ["Intercept", *(f"x{k + 1}" for k in range(_options.whole("p", p, 0, _limits.TERMS)))]
+    terms = ["Intercept", *(f"x{k + 1}" for k in range(arguments.whole("p", p, 0, limits.TERMS)))]
     given = {"betaTrue": beta, "eta1True": eta1, "eta2True": eta2}
-    beta, eta1, eta2 = (_options.coefficients(name, value, terms) for name, value in given.items())
+    beta, eta1, eta2 = (arguments.coefficients(name, value, terms) for name, value in given.items())
     return make_scenario(beta, family, _link(link), None, Margins(mean=(eta1, eta2)))
 
 
 def _generate(scenario: Scenario, n: int, seed: int | None) -> _Fields:
-    n = _options.whole("numSample", n, 1, _limits.EXPANDED_ROWS)
-    drawn = scenario.draw(n, np.random.default_rng(_options.seed(seed)))
+    n = arguments.whole("numSample", n, 1, limits.EXPANDED_ROWS)
+    drawn = scenario.draw(n, np.random.default_rng(arguments.seed(seed)))
     return _Fields(X=drawn.covariates.designs["beta"][0], Y=drawn.y, rho=drawn.rho)
 
 
@@ -101,11 +101,11 @@ def genDataBB(
 
 def rbinary(n: int, p: Any, rho: float, seed: int | None = None) -> np.ndarray:
     """An (n, 2) array of binary pairs with the two probabilities `p` and the correlation `rho`."""
-    n = _options.whole("n", n, 1, _limits.EXPANDED_ROWS)
-    p1, p2 = (np.array([_options.probability("p", v)]) for v in _options.coefficients("p", np.ravel(p), ("y1", "y2")))
-    correlation = _options.coefficients("rho", rho, ("rho",))
+    n = arguments.whole("n", n, 1, limits.EXPANDED_ROWS)
+    p1, p2 = (np.array([arguments.probability("p", v)]) for v in arguments.coefficients("p", np.ravel(p), ("y1", "y2")))
+    correlation = arguments.coefficients("rho", rho, ("rho",))
     check_feasible(correlation, *get_family("bernoulli").bounds({"mean1": logit(p1), "mean2": logit(p2)}) or ())
-    return draw_pairs(p1, p2, np.repeat(correlation, n), np.random.default_rng(_options.seed(seed))).astype(int)
+    return draw_pairs(p1, p2, np.repeat(correlation, n), np.random.default_rng(arguments.seed(seed))).astype(int)
 
 
 def logistic(x: Any) -> Any:
@@ -132,13 +132,13 @@ def subRoutineTest(
     ``numFailed``. Only replicates with an interior maximum enter the bootstrap covariance. A data set with too few
     of them, or with no finite maximum, is left out of all three results.
     """
-    scenario = _scenario(_MODELS[_options.choice("model", str(model), _MODELS)], p, betaTrue, eta1True, eta2True, link)
-    start = tuple(_options.coefficients("betaIni", betaIni, scenario.terms))
-    n_boot = _options.whole("numBoot", numBoot, p + 2, _limits.REPLICATES)
-    n = _options.whole("numSample", numSample, 3 * p + 6, _limits.EXPANDED_ROWS)
-    n_sim = _options.whole("numSimu", numSimu, 1, _limits.SIMULATIONS)
+    scenario = _scenario(_MODELS[arguments.choice("model", str(model), _MODELS)], p, betaTrue, eta1True, eta2True, link)
+    start = tuple(arguments.coefficients("betaIni", betaIni, scenario.terms))
+    n_boot = arguments.whole("numBoot", numBoot, p + 2, limits.REPLICATES)
+    n = arguments.whole("numSample", numSample, 3 * p + 6, limits.EXPANDED_ROWS)
+    n_sim = arguments.whole("numSimu", numSimu, 1, limits.SIMULATIONS)
     analysis = Analysis("bootstrap", True, 0.05, n_boot, interior_only=True, start=start)
-    outcomes = runner.run(scenario, analysis, _options.seed(seed), [n], n_sim, _options.cores("n_jobs", None))[n]
+    outcomes = runner.run(scenario, analysis, arguments.seed(seed), [n], n_sim, arguments.cores("n_jobs", None))[n]
     usable = [outcome for outcome in outcomes if outcome.usable]
     if not usable:
         raise BayescorrError(f"None of the {n_sim} data sets could be bootstrapped. Raise numSample.")

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import bayescorr as bc
-from bayescorr._io.save import VERSION
+from bayescorr._store.records import VERSION
 from tests.cases import FORMULA, ROOT, fits_for, model_for, python, simulated, table
 from tests.saved import corrected, write
 

@@ -2,6 +2,7 @@
 
 import ast
 import pkgutil
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -11,26 +12,44 @@ from tests.cases import ROOT
 
 # A module may import from its own layer and from earlier ones.
 LAYERS = """
-    _version _limits _text _errors _options _process _progress _tables _engine _families _design _problem _priors _spec
-    _display _mle _bootstrap _bayes _results _model _io _power _report datasets regcorr _cli __init__ __main__
+    _version _base _tables _engine _families _design _problem _mle _bootstrap _bayes _plots _store _fits _power _report
+    datasets regcorr __init__ _cli __main__
 """.split()  # noqa: SIM905
-MODULES = sorted(path.relative_to(ROOT / "bayescorr") for path in (ROOT / "bayescorr").rglob("*.py"))
+# These see only plain tables and records.
+PLAIN = {"_tables": {"_base"}, "_plots": {"_base", "_engine"}, "_store": {"_base", "_version"}}
+
+PACKAGE = ROOT / "bayescorr"
+TREES = {
+    path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_bytes()) for path in PACKAGE.rglob("*.py")
+}
 
 
-def imported(nodes):
-    for node in nodes:
+def imported(module):
+    """Every name that a module imports: at its top, inside a function or only for annotations."""
+    for node in ast.walk(TREES[module]):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+            assert not node.level
+            yield from ((*node.module.split("."), alias.name) for alias in node.names)
 
 
-@pytest.mark.parametrize("module", MODULES, ids=str)
-def test_imports(module):
-    tree, layer = ast.parse((ROOT / "bayescorr" / module).read_text()), module.parts[0].removesuffix(".py")
-    used = {name[1] for name in imported(tree.body) if name[0] == "bayescorr"}
-    assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
-    assert layer == "_bayes" or not {name[0] for name in imported(ast.walk(tree))} & {"pymc", "arviz", "nutpie"}
+def own_imports(module):
+    def home(name):
+        return next((key for key in (name, (*name, "__init__")) if key in TREES), None) or home(name[:-1])
+
+    return {home(name[1:]) for name in imported(module) if name[0] == "bayescorr"} - {module}
+
+
+@pytest.mark.parametrize("module", sorted(TREES), ids=".".join)
+def test_imports_follow_the_layers(module):
+    layer = module[0]
+    assert {name[0] for name in own_imports(module)} <= {layer, *PLAIN.get(layer, LAYERS[: LAYERS.index(layer)])}
+    assert layer == "_bayes" or not {name[0] for name in imported(module)} & {"pymc", "arviz", "nutpie"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert set(TopologicalSorter({module: own_imports(module) for module in TREES}).static_order()) == set(TREES)
 
 
 def test_the_public_surface():
@@ -38,10 +57,7 @@ def test_the_public_surface():
     assert all(getattr(bc, name).__doc__ for name in bc.__all__)
 
 
-def test_the_cache_is_keyed_on_all_compiled_code_and_what_it_imports():
-    outside = {"_errors", "_options"}  # compiled code takes nothing from these
-    for module in MODULES:
-        names = list(imported(ast.parse((ROOT / "bayescorr" / module).read_text()).body))
-        if any(name[0] == "numba" or name[-1] in ("entry", "compiled", "inline", "summing") for name in names):
-            assert module.parts[0] in COMPILED
-            assert {name[1] for name in names if name[0] == "bayescorr"} <= {*COMPILED, *outside}, module
+def test_the_cache_is_keyed_on_all_compiled_code():
+    markers = {"numba", "entry", "compiled", "inline", "summing"}
+    compiled = {module[0] for module in TREES if any({name[0], name[-1]} & markers for name in imported(module))}
+    assert compiled == set(COMPILED)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayescorr._base.process import ignoring, one_thread
 from bayescorr._bayes.libraries import import_arviz
 from bayescorr._engine.jit import Array
-from bayescorr._process import ignoring, one_thread
 
 az = import_arviz()
 

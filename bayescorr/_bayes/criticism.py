@@ -11,8 +11,8 @@ from bayescorr._engine.evaluate import evaluate
 from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import add_penalty
 from bayescorr._mle.empirical import binned_correlation
-from bayescorr._priors import PriorSet
-from bayescorr._problem import Problem
+from bayescorr._problem.priors import PriorSet
+from bayescorr._problem.problem import Problem
 
 
 def pointwise(problem: Problem, thetas: Array, rows: slice | None = None) -> Array:

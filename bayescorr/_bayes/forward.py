@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayescorr._base.errors import BayescorrError
+from bayescorr._bayes.nuts import Settings, run_nutpie
 from bayescorr._bayes.target import make_target
 from bayescorr._engine import penalty
 from bayescorr._engine.evaluate import evaluate
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError
 from bayescorr._families.student import v_of
-from bayescorr._priors import Prior, PriorSet, standard_form
-from bayescorr._problem import Problem
+from bayescorr._problem.priors import Prior, PriorSet, standard_form
+from bayescorr._problem.problem import Problem
 
 _BATCH, _MOST_PROPOSALS = 2000, 400_000
 
@@ -64,8 +65,6 @@ def draw_prior(problem: Problem, priors: PriorSet, fixed: Array, size: int, rng:
         accepted.append(_propose(problem, priors, fixed, batch, rng))
         count += len(accepted[-1])
         if len(accepted) >= 5 and (count + 1) * max(_MOST_PROPOSALS, 10 * size) < size * len(accepted) * batch:
-            from bayescorr._bayes.nuts import Settings, run_nutpie
-
             # Weights this small silence the likelihood, but keep its bounds.
             target = make_target(problem.with_rows(np.arange(problem.n_rows), problem.weights * 1e-12), priors)
             target.geometry.centre[target.size :] = fixed[target.size :]

@@ -10,7 +10,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from bayescorr._engine.evaluate import evaluate
-from bayescorr._problem import Problem
+from bayescorr._problem.problem import Problem
 
 
 class FusedLikelihood(Op):

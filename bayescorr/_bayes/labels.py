@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayescorr._engine.jit import Array
-from bayescorr._spec import Spec
+from bayescorr._problem.spec import Spec
 
 
 def _plain_names(spec: Spec) -> dict[str, str]:

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from bayescorr._process import ignoring
+from bayescorr._base.process import ignoring
 
 
 def _scratch_folder() -> str:

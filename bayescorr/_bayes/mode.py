@@ -10,8 +10,8 @@ from bayescorr._engine import newton
 from bayescorr._engine.jit import Array
 from bayescorr._mle import covariance
 from bayescorr._mle.estimate import Estimate
-from bayescorr._priors import PriorSet
-from bayescorr._spec import Spec
+from bayescorr._problem.priors import PriorSet
+from bayescorr._problem.spec import Spec
 
 
 def find_mode(spec: Spec, priors: PriorSet) -> tuple[Estimate, Array]:

@@ -15,14 +15,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayescorr._base.errors import BayescorrError
+from bayescorr._base.process import can_start_workers, ignoring, is_writable, script_is_guarded
+from bayescorr._base.progress import progress_bar
 from bayescorr._bayes import compat
 from bayescorr._bayes.target import Target, make_target
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError
-from bayescorr._priors import PriorSet
-from bayescorr._problem import Problem
-from bayescorr._process import can_start_workers, ignoring, is_writable, script_is_guarded
-from bayescorr._progress import progress_bar
+from bayescorr._problem.priors import PriorSet
+from bayescorr._problem.problem import Problem
 
 # ArviZ's names for the sampler's statistics, and nutpie's.
 _STATISTICS = {

@@ -21,17 +21,17 @@ prepare_for_pymc()
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayescorr._base.errors import BayescorrError
 from bayescorr._bayes import labels
 from bayescorr._bayes.forward import draw_prior
 from bayescorr._bayes.fused import FusedLikelihood
 from bayescorr._bayes.target import Target, make_target
 from bayescorr._bayes.transform import Unconstrained, whole
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError
 from bayescorr._families.student import nu_of
-from bayescorr._priors import Prior, PriorSet
-from bayescorr._problem import Problem
-from bayescorr._spec import Spec
+from bayescorr._problem.priors import Prior, PriorSet
+from bayescorr._problem.problem import Problem
+from bayescorr._problem.spec import Spec
 
 
 class _Parameters:

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayescorr._base.errors import BayescorrError
 from bayescorr._engine import block, newton
 from bayescorr._engine.jit import Array, address
 from bayescorr._engine.penalty import LAPLACE, NORMAL, add_penalty
 from bayescorr._engine.posterior import FREE, SHIFT, SHRINK, Geometry, farthest, log_posterior
-from bayescorr._errors import BayescorrError
 from bayescorr._mle.estimate import Estimate, estimate
-from bayescorr._priors import PriorSet
-from bayescorr._problem import Problem
+from bayescorr._problem.priors import PriorSet
+from bayescorr._problem.problem import Problem
 
 
 def prior_information(problem: Problem, priors: PriorSet, theta: Array, kinks: bool = False) -> Array:

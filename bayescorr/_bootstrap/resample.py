@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescorr import _limits
+from bayescorr._base import limits
+from bayescorr._base.errors import BayescorrError
 from bayescorr._bootstrap.loop import Resamples, refit
 from bayescorr._engine import block, newton
 from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import no_penalty
-from bayescorr._errors import BayescorrError
 from bayescorr._mle import covariance
 from bayescorr._mle.estimate import MAX_ITER, Estimate
-from bayescorr._problem import Problem
+from bayescorr._problem.problem import Problem
 
 # Newton stops when its next step is under 0.003 standard errors, and takes that step. Convergence is
 # quadratic, so about 1e-6 standard errors remain.
@@ -70,10 +70,10 @@ def individuals(problem: Problem) -> Problem:
     """The problem with each row repeated as often as its weight says."""
     if problem.n_obs == problem.n_rows:
         return problem
-    if problem.n_obs > _limits.EXPANDED_ROWS:
+    if problem.n_obs > limits.EXPANDED_ROWS:
         raise BayescorrError(
             f"This simulates each of the {problem.n_obs:,} counted individuals, past the limit of "
-            f"{_limits.EXPANDED_ROWS:,}. For a bootstrap, use kind='pairs'."
+            f"{limits.EXPANDED_ROWS:,}. For a bootstrap, use kind='pairs'."
         )
     rows = np.repeat(np.arange(problem.n_rows), problem.weights.astype(np.int64))
     return problem.with_rows(rows, np.ones(len(rows)))

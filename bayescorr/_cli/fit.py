@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
+from bayescorr._base.errors import BayescorrError
 from bayescorr._cli import options, terminal
-from bayescorr._errors import BayescorrError
 
 report_option = click.option("--report", metavar="FILE.html", help="Write a self-contained report.")
 
@@ -17,7 +17,7 @@ def _ordered(data: Any, orders: tuple[str, ...]) -> Any:
     import pandas as pd
 
     from bayescorr._design.levels import level_codes
-    from bayescorr._design.table import first_row, header_for
+    from bayescorr._tables.lookup import first_row, header_for
 
     for name, levels in (options.assignment("--order", text) for text in orders):
         name = header_for(name, list(data.columns))
@@ -189,8 +189,8 @@ def demo(report: str | None, seed: int | None, cores: int | None, quiet: bool) -
     if not quiet:
         terminal.tell("Note", "A first run spends up to a minute compiling numerical code; later ones do not.")
     import bayescorr as bc
+    from bayescorr._base.display import table_text
     from bayescorr._cli.results import print_fits
-    from bayescorr._display import table_text
 
     seed = 1 if seed is None else seed
     model = bc.Model("systolic + diastolic ~ age + sex", bc.datasets.load("nhanes"), scale="age + sex")

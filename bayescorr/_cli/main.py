@@ -10,11 +10,11 @@ from typing import Any
 
 import click
 
+from bayescorr._base.errors import BayescorrError, BayescorrWarning
 from bayescorr._cli import terminal
 from bayescorr._cli.fit import demo, fit
 from bayescorr._cli.power import power
 from bayescorr._cli.predict import predict
-from bayescorr._errors import BayescorrError, BayescorrWarning
 from bayescorr._version import __version__
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from bayescorr._errors import BayescorrError
+from bayescorr._base.errors import BayescorrError
 
 LINKS = click.Choice(["tanh", "fisher_z", "logistic"])
 
@@ -94,7 +94,7 @@ def assignment(flag: str, text: str) -> tuple[str, list[str]]:
 
 
 def priors(texts: Sequence[str]) -> Any:
-    from bayescorr._priors import Prior
+    from bayescorr._problem.priors import Prior
 
     if not texts or list(texts) == ["flat"]:
         return "flat" if texts else None
@@ -114,7 +114,7 @@ def priors(texts: Sequence[str]) -> Any:
 
 def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
     """Before any work: every output can be written, and none is an input or another output."""
-    from bayescorr._io.atomic import check_writable, located
+    from bayescorr._base.atomic import check_writable, located
 
     targets = [check_writable(path) for path in outputs if path is not None]
     sources = []

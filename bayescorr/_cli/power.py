@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
+from bayescorr._base.errors import BayescorrError
 from bayescorr._cli import options, terminal
-from bayescorr._errors import BayescorrError
 
 
 @contextmanager
@@ -32,7 +32,7 @@ def _client(address: str | None) -> Iterator[Any]:
 def _save_plot(study: Any, path: str) -> None:
     from matplotlib.figure import Figure
 
-    from bayescorr._io.atomic import replacing
+    from bayescorr._base.atomic import replacing
 
     figure = Figure(figsize=(7, 4.4), layout="constrained")
     study.plot(ax=figure.subplots())
@@ -91,7 +91,7 @@ def power(
         raise BayescorrError(f"--plot needs a name that ends in .png, .svg or .pdf, not {plot!r}.")
     options.check_outputs([plot, given["checkpoint"]], [pilot, given["covariates"]])
     import bayescorr as bc
-    from bayescorr import _display as display
+    from bayescorr._base import display
 
     truth = bc.load(pilot) if pilot else options.numbers("--beta", beta or "")
     chosen = {

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
+from bayescorr._base.errors import BayescorrError
 from bayescorr._cli import options, terminal
-from bayescorr._errors import BayescorrError
 
 _MOST_PROFILES = 1_000_000
 
@@ -36,7 +36,7 @@ def predict(saved: str, file: str | None, at: tuple[str, ...], level: float, for
     import pandas as pd
 
     import bayescorr as bc
-    from bayescorr import _display as display
+    from bayescorr._base import display
     from bayescorr._design import profiles
 
     fit = bc.load(saved)

@@ -8,10 +8,11 @@ from typing import Any
 import click
 import pandas as pd
 
-from bayescorr import _display as display
+from bayescorr._base import display
+from bayescorr._base.text import printable
 from bayescorr._cli import terminal
-from bayescorr._results.base import has_slopes
-from bayescorr._text import printable
+from bayescorr._fits.description import describe
+from bayescorr._fits.significance import has_slopes
 
 
 def _global_test(fit: Any, method: str) -> Any:
@@ -65,7 +66,7 @@ def print_fits(fits: dict[str, Any], form: str, level: float, test_method: str) 
         return
     shown = table[[name for name in ("estimate", "se", "lower", "upper", "p_value", "p_direction") if name in table]]
     shown = shown.swaplevel().reindex(pd.MultiIndex.from_product([first.model.terms, fits]))
-    click.echo(display.text("Correlation regression", display.describe(first._spec), shown))
+    click.echo(display.text("Correlation regression", describe(first._spec), shown))
     for name, fit in fits.items():
         facts = fit._facts(level) | (
             {} if fit.reliable else {"Caution": "this fit cannot be trusted; see the warnings"}

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from bayescorr._text import gist, printable
+from bayescorr._base.text import gist, printable
 
 BAD_INPUT, UNTRUSTWORTHY = 2, 3
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescorr._base.errors import BayescorrError, listing
 from bayescorr._design.formula import quote
-from bayescorr._errors import BayescorrError, listing
 from bayescorr._tables.containers import as_column, as_frame, has_labels, is_table, matching_rows
 
 

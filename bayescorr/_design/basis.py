@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from bayescorr._base.errors import BayescorrError, listing
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, listing
 
 _COLLINEAR = 1e-9  # the least share of a column's spread that the columns before it may leave unexplained
 

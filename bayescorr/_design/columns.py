@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bayescorr import _limits
+from bayescorr._base import limits
+from bayescorr._base.errors import BayescorrError, DataWarning, Note, listing
 from bayescorr._design import levels
 from bayescorr._design.formula import quote
-from bayescorr._design.table import first_row
-from bayescorr._errors import BayescorrError, DataWarning, Note, listing
 from bayescorr._tables import dates
+from bayescorr._tables.lookup import first_row
 from bayescorr._tables.markers import MISSING
 
 _OTHER_DATE = (
@@ -195,9 +195,9 @@ def check_covariate(column: pd.Series, declared: bool, has_unit: bool) -> None:
         )
     if is_factor(column) or declared:
         count = column.nunique()
-        if count > _limits.LEVELS:
+        if count > limits.LEVELS:
             raise BayescorrError(
-                f"The factor {column.name!r} has {count:,} levels, past the limit of {_limits.LEVELS}. If "
+                f"The factor {column.name!r} has {count:,} levels, past the limit of {limits.LEVELS}. If "
                 f"it is an ID, leave it out, or use it as (1 | {name}) or as the bootstrap's cluster."
             )
         if count == 1:

@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
+from bayescorr._base.errors import DataWarning, Note, suggestion
 from bayescorr._design.expressions import CONTRASTS, FUNCTIONS, column_of, syntax_tree
 from bayescorr._design.transforms import LEARNING, Learned
 from bayescorr._engine.jit import Array
-from bayescorr._errors import DataWarning, Note, suggestion
 
 _OPERATORS = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescorr import _limits
-from bayescorr._errors import BayescorrError, suggestion
+from bayescorr._base import limits
+from bayescorr._base.errors import BayescorrError, suggestion
 
 
 def _days(dates: Any) -> Any:
@@ -145,8 +145,8 @@ def inspect_expression(expression: str) -> Uses:
                 raise refuse(f"passes {keyword}=, which formulas do not allow.")
             if name in _SPLINES and (keyword in ("df", "degree") or (keyword is None and position)):
                 size = getattr(value, "value", None)
-                if not isinstance(size, int) or size > _limits.SPLINE_SIZE:
-                    raise refuse(f"needs a df or degree that is a whole number up to {_limits.SPLINE_SIZE}.")
+                if not isinstance(size, int) or size > limits.SPLINE_SIZE:
+                    raise refuse(f"needs a df or degree that is a whole number up to {limits.SPLINE_SIZE}.")
             if not (name == "C" and (position or keyword) and ast.unparse(value) in CONTRASTS):
                 uses |= visit(value)
         if name == "C" and node.args and isinstance(node.args[0], ast.Name):

@@ -14,10 +14,10 @@ from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import Factor, Term
 
-from bayescorr import _limits
+from bayescorr._base import limits
+from bayescorr._base.errors import BayescorrError
 from bayescorr._design.expressions import Uses, inspect_expression
 from bayescorr._design.lookalikes import Lookalike, find
-from bayescorr._errors import BayescorrError
 
 _EXAMPLE = '"y1 + y2 ~ age + sex"'
 _QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
@@ -109,9 +109,9 @@ def _most_terms(node: Any) -> float:
         most = sum(sizes)
     else:
         most = math.prod(sizes) + (0 if symbol == ":" else sum(sizes))
-    if most > 20 * _limits.TERMS:
+    if most > 20 * limits.TERMS:
         raise BayescorrError(
-            f"The formula expands to more than the limit of {_limits.TERMS} terms. Use fewer interactions, "
+            f"The formula expands to more than the limit of {limits.TERMS} terms. Use fewer interactions, "
             "and only a small whole number after **."
         )
     return most
@@ -120,9 +120,9 @@ def _most_terms(node: Any) -> float:
 def _check_text(text: Any, what: str) -> str:
     if not isinstance(text, str):
         raise BayescorrError(f"{what} must be text, not {type(text).__name__}. A whole formula reads {_EXAMPLE}.")
-    if len(text) > _limits.FORMULA_LENGTH:
+    if len(text) > limits.FORMULA_LENGTH:
         raise BayescorrError(
-            f"{what} has {len(text):,} characters, past the limit of {_limits.FORMULA_LENGTH:,}. Shorten it."
+            f"{what} has {len(text):,} characters, past the limit of {limits.FORMULA_LENGTH:,}. Shorten it."
         )
     return text
 
@@ -192,8 +192,8 @@ def parse_terms(text: str, what: str, others: Sequence[str] = (), by_formulaic: 
             f"Cannot read {text!r} in {what}: {reason} Put arithmetic inside I(), and back-quote a name with unusual "
             "characters, as in `body mass`."
         ) from None
-    if len(formula) > _limits.TERMS:
-        raise BayescorrError(f"{what} has {len(formula)} terms, past the limit of {_limits.TERMS}. Use fewer.")
+    if len(formula) > limits.TERMS:
+        raise BayescorrError(f"{what} has {len(formula)} terms, past the limit of {limits.TERMS}. Use fewer.")
     terms, uses = Terms(formula, Uses(), groups, found, has_dot), Uses()
     for factor in terms.factors:
         uses |= inspect_expression(factor.expr) if is_computed(factor) else Uses((shown(factor.expr),))

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescorr._design.table import unpadded
+from bayescorr._base.errors import DataWarning, Note, listing
 from bayescorr._engine.jit import Array
-from bayescorr._errors import DataWarning, Note, listing
+from bayescorr._tables.lookup import unpadded
 
 
 def fold(level: Any) -> str:

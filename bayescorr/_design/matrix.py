@@ -12,15 +12,15 @@ import pandas as pd
 from formulaic import ModelSpec
 from formulaic.errors import DataMismatchWarning
 
-from bayescorr import _limits
+from bayescorr._base import limits
+from bayescorr._base.errors import BayescorrError, Note
+from bayescorr._base.process import filtering, ignoring
 from bayescorr._design.compute import Calculator
 from bayescorr._design.expressions import FUNCTIONS
 from bayescorr._design.formula import Terms, is_computed, looked_up, shown, term_text
-from bayescorr._design.table import first_row
 from bayescorr._design.transforms import Learned
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, Note
-from bayescorr._process import filtering, ignoring
+from bayescorr._tables.lookup import first_row
 
 
 class Transforms(NamedTuple):
@@ -104,10 +104,10 @@ def _check_size(terms: Terms, frame: pd.DataFrame, what: str) -> None:
             continue
     sizes = {shown(str(term)): np.prod([float(widths.get(f, 1)) for f in term.factors]) for term in terms.formula}
     columns = sum(sizes.values())
-    if columns > _limits.TERMS or columns * len(frame) > _limits.DESIGN_CELLS:
+    if columns > limits.TERMS or columns * len(frame) > limits.DESIGN_CELLS:
         raise BayescorrError(
             f"The design of {what} would have about {columns:,.0f} columns and {len(frame):,} rows, past "
-            f"the limit of {_limits.TERMS} columns or {_limits.DESIGN_CELLS:,} cells. The widest term is "
+            f"the limit of {limits.TERMS} columns or {limits.DESIGN_CELLS:,} cells. The widest term is "
             f"{max(sizes, key=sizes.__getitem__)!r}: merge levels, or use fewer terms."
         )
 

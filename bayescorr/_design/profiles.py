@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bayescorr import _options
+from bayescorr._base import arguments
+from bayescorr._base.errors import BayescorrError, Note, listing, suggestion
 from bayescorr._design.columns import interpret, is_factor, settle
 from bayescorr._design.levels import level_codes
-from bayescorr._design.table import first_row, header_for, headers_like, respelled
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, Note, listing, suggestion
+from bayescorr._tables.lookup import first_row, header_for, headers_like, respelled
 from bayescorr._tables.markers import MISSING
 
 
@@ -120,4 +120,4 @@ def pick_covariate(option: str, name: str | None, choices: Collection[str]) -> s
         raise BayescorrError("The model has no covariates. See summary(), or plot_coefficients().")
     if isinstance(name, str) and len(found := headers_like(name, choices)) == 1:
         return found[0]
-    return next(iter(choices)) if name is None else _options.choice(option, name, choices)
+    return next(iter(choices)) if name is None else arguments.choice(option, name, choices)

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescorr import _limits
+from bayescorr._base import limits
+from bayescorr._base.errors import BayescorrError, DataWarning, Note, listing
 from bayescorr._design.columns import is_factor
 from bayescorr._design.levels import fold
-from bayescorr._design.table import first_row
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, DataWarning, Note, listing
 from bayescorr._families.base import Kind
+from bayescorr._tables.lookup import first_row
 
 _EVENTS = ("yes", "y", "t", "present", "positive")  # words that leave no doubt which value is the event
 _NO_ANSWER = re.compile(r"(do ?n.?t|do not) know|refus|no answer|not (applicable|asked|answered)|prefer not|missing")
@@ -112,10 +112,10 @@ def _ordinal_levels(column: pd.Series, coded: list[list[Any]], notes: list[Note]
             "so, make it missing, as with na= when a file is read."
         )
         notes.append(Note(DataWarning, text))
-    if len(levels) > _limits.CATEGORIES:
+    if len(levels) > limits.CATEGORIES:
         raise BayescorrError(
             f"The ordinal response {column.name!r} has {len(levels):,} categories, past the limit of "
-            f"{_limits.CATEGORIES}. Treat it as 'normal', or group its values."
+            f"{limits.CATEGORIES}. Treat it as 'normal', or group its values."
         )
     if is_factor(column):
         possible = list(column.cat.categories)

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayescorr._base.errors import BayescorrError, DataWarning, Note
 from bayescorr._design import columns
 from bayescorr._design.expressions import Uses
 from bayescorr._design.formula import Terms, is_computed, parse_terms, shown, split_formula
-from bayescorr._design.table import first_row, header_for, respelled
-from bayescorr._errors import BayescorrError, DataWarning, Note
+from bayescorr._tables.lookup import first_row, header_for, respelled
 
 
 class Formulas(NamedTuple):

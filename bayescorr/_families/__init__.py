@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from bayescorr import _options
-from bayescorr._errors import BayescorrError
+from bayescorr._base import arguments
+from bayescorr._base.errors import BayescorrError
 from bayescorr._families.base import Family, Kind
 from bayescorr._families.bernoulli import Bernoulli
 from bayescorr._families.latent import KINDS, Latent
@@ -24,10 +24,10 @@ _NAMED: dict[str, Family] = {
 def get_family(name: str | Sequence[str]) -> Family:
     """The family with this name, or for this pair of margins."""
     if not isinstance(name, list | tuple):
-        return _NAMED[_options.choice("family", name, _NAMED)]
+        return _NAMED[arguments.choice("family", name, _NAMED)]
     if len(name) != 2:
         raise BayescorrError(f"family={name!r} must be one name, or a pair with one name for each response.")
-    first, second = (_options.choice("family", margin, _NAMED) for margin in name)
+    first, second = (arguments.choice("family", margin, _NAMED) for margin in name)
     if first == second:
         return _NAMED[first]
     if first not in KINDS or second not in KINDS:

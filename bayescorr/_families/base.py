@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from bayescorr._base.errors import Note
 from bayescorr._engine.jit import Array, Kernel
-from bayescorr._errors import Note
 from bayescorr._families.links import Link
 
 Kind: TypeAlias = Literal["continuous", "binary", "ordinal"]

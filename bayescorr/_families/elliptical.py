@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
+from bayescorr._base.errors import AssumptionWarning, Note
 from bayescorr._engine.block import ODDS, SPARE1, SPARE2, VALUE, WEIGHT, Y1, Y2, d1, d2, exponentiate, slot
 from bayescorr._engine.jit import Array, Pointer, exp, inline
-from bayescorr._errors import AssumptionWarning, Note
 from bayescorr._families.base import BETA, Family, Kind, Part, Predictors, Residuals
 from bayescorr._families.links import Link, correlation
 

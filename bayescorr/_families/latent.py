@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import log_ndtr
 
+from bayescorr._base.errors import Note
 from bayescorr._engine.jit import Array, Kernel
-from bayescorr._errors import Note
 from bayescorr._families import latent_kernels
 from bayescorr._families.base import BETA, Family, Kind, Part, Predictors, Residuals, correlated_normals
 from bayescorr._families.elliptical import check_spread

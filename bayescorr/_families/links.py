@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from bayescorr import _options
+from bayescorr._base import arguments
 from bayescorr._engine.jit import Array, inline
 
 
@@ -50,7 +50,7 @@ LINKS = {
 
 
 def get_link(name: str) -> Link:
-    return LINKS[_options.choice("link", name, LINKS)]
+    return LINKS[arguments.choice("link", name, LINKS)]
 
 
 @inline

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bayescorr._base.errors import AssumptionWarning, Note
 from bayescorr._engine.block import ODDS, VALUE, WEIGHT, Y1, Y2, add_log, d1, d2, exponentiate, slot
 from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline
-from bayescorr._errors import AssumptionWarning, Note
 from bayescorr._families import elliptical
 from bayescorr._families.base import Part, Plugin, Predictors, Residuals, correlated_normals
 from bayescorr._families.elliptical import begin, prepare, write

@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayescorr._base.errors import Note
 from bayescorr._engine.block import ODDS, WEIGHT, add_log, d1, d2, slot
 from bayescorr._engine.jit import Array, Kernel, Pointer, inline, log
 from bayescorr._engine.penalty import MOST_NU
-from bayescorr._errors import Note
 from bayescorr._families import elliptical
 from bayescorr._families.base import Part, Predictors, Residuals, correlated_normals
 from bayescorr._families.elliptical import begin, prepare, write

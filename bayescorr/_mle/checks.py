@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayescorr._base.errors import AssumptionWarning, FitWarning, Note
 from bayescorr._engine import newton
 from bayescorr._engine.jit import Array
-from bayescorr._errors import AssumptionWarning, FitWarning, Note
 from bayescorr._families.base import Residuals
 from bayescorr._mle.estimate import Estimate
-from bayescorr._spec import Spec
+from bayescorr._problem.spec import Spec
 
 _POSTERIOR = "model.sample() gives a posterior that remains valid"
 

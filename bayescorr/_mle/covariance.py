@@ -14,7 +14,7 @@ import numpy as np
 from bayescorr._engine.evaluate import RESPONSES, WEIGHTS
 from bayescorr._engine.jit import Array
 from bayescorr._mle.estimate import Estimate
-from bayescorr._problem import Problem
+from bayescorr._problem.problem import Problem
 
 _SLAB = 16384
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescorr._engine import block
 from bayescorr._engine.jit import Array
-from bayescorr._problem import Problem
+from bayescorr._problem.problem import Problem
 
 
 def binned_correlation(residuals: Array, weights: Array, bins: Array) -> Array:

@@ -10,7 +10,7 @@ from bayescorr._engine import newton
 from bayescorr._engine.fit import fit
 from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import Penalty, no_penalty
-from bayescorr._problem import Problem
+from bayescorr._problem.problem import Problem
 
 MAX_ITER, TOL = 200, 1e-10
 

@@ -7,11 +7,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from bayescorr._base.errors import BayescorrError
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError
 from bayescorr._mle import covariance
 from bayescorr._mle.estimate import Estimate, estimate
-from bayescorr._problem import Problem
+from bayescorr._problem.problem import Problem
 
 METHODS = ("wald", "lr", "score")
 

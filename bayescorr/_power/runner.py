@@ -9,12 +9,12 @@ from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing
 from typing import Any, TypeAlias
 
-from bayescorr._errors import BayescorrError
-from bayescorr._power.checkpoint import Checkpoint
+from bayescorr._base.errors import BayescorrError
+from bayescorr._base.process import can_start_workers
+from bayescorr._base.progress import progress_bar
 from bayescorr._power.scenario import Scenario
 from bayescorr._power.trial import Analysis, Outcome, run_trials
-from bayescorr._process import can_start_workers
-from bayescorr._progress import progress_bar
+from bayescorr._store.checkpoint import Checkpoint
 
 Batch: TypeAlias = tuple[int, list[int]]
 Finished: TypeAlias = Iterator[tuple[Batch, list[Outcome]]]

@@ -10,21 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescorr import _options
+from bayescorr._base import arguments
+from bayescorr._base.errors import BayescorrError, FitWarning, warn
+from bayescorr._base.process import one_thread
 from bayescorr._design import columns, matrix
 from bayescorr._design.arrays import array_frame
 from bayescorr._design.formula import parse_terms, quote
-from bayescorr._design.table import first_row
 from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import MOST_NU
-from bayescorr._errors import BayescorrError, FitWarning, warn
 from bayescorr._families import get_family
 from bayescorr._families.base import Family
 from bayescorr._families.links import Link, get_link
 from bayescorr._families.student import v_of
-from bayescorr._process import one_thread
-from bayescorr._results.base import Fit
+from bayescorr._fits.base import Fit
 from bayescorr._tables.containers import as_frame, is_table
+from bayescorr._tables.lookup import first_row
 
 
 class Covariates(NamedTuple):
@@ -181,14 +181,14 @@ def _margins(family: Family, terms: tuple[str, ...], given: Margins) -> dict[str
     for option, role in (("sd", "scale"), ("scale", "scale"), ("nu", "nu"), ("cuts", "cut")):
         if getattr(given, option) is not None and role not in roles:
             raise BayescorrError(f"{option}= has no meaning for the {family.label} family. Leave it out.")
-    sd = _options.coefficients("sd", [given.sd or 1.0] * 2 if np.ndim(given.sd) == 0 else given.sd, ("y1", "y2"))
+    sd = arguments.coefficients("sd", [given.sd or 1.0] * 2 if np.ndim(given.sd) == 0 else given.sd, ("y1", "y2"))
     if (sd <= 0).any() or (np.ndim(given.sd) == 0 and given.sd == 0):
         raise BayescorrError(f"sd must be positive, not {given.sd!r}.")
     result = {}
     for part in family.parts[1:]:
         r = part.response or 0
         if part.role == "nu":
-            nu = _options.coefficients("nu", 5.0 if given.nu is None else given.nu, ("nu",))
+            nu = arguments.coefficients("nu", 5.0 if given.nu is None else given.nu, ("nu",))
             if not 0 < nu[0] <= MOST_NU:
                 raise BayescorrError(f"nu must be above 0 and at most {MOST_NU:g}, not {given.nu!r}.")
             result["nu"] = v_of(nu)
@@ -201,7 +201,7 @@ def _margins(family: Family, terms: tuple[str, ...], given: Margins) -> dict[str
         else:
             value = _vectors(part.role, getattr(given, part.role))[r]
             default = np.zeros(len(terms) if part.role == "mean" else 1)
-            result[part.name] = default if value is None else _options.coefficients(part.role, value, terms)
+            result[part.name] = default if value is None else arguments.coefficients(part.role, value, terms)
             if part.role == "scale":
                 result[part.name][0] += np.log(sd[r])
     return result
@@ -244,5 +244,5 @@ def make_scenario(beta: Any, family: Any, link: str | None, covariates: Any, mar
         source = _Generated(covariates) if callable(covariates) else _table(covariates)
     terms = source(1000, np.random.default_rng(0)).designs["beta"][1]
     chosen = get_family("normal" if family is None else family)
-    coefficients = {"beta": _options.coefficients("beta", beta, terms), **_margins(chosen, terms, margins)}
+    coefficients = {"beta": arguments.coefficients("beta", beta, terms), **_margins(chosen, terms, margins)}
     return Scenario(chosen, get_link("tanh" if link is None else link), terms, coefficients, source)

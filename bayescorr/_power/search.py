@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayescorr import _options
-from bayescorr._errors import BayescorrError, FitWarning, announce
+from bayescorr._base import arguments
+from bayescorr._base.errors import BayescorrError, FitWarning, announce
+from bayescorr._base.process import ignoring
 from bayescorr._power.scenario import Margins, make_scenario
 from bayescorr._power.study import PowerStudy, power_study
-from bayescorr._process import ignoring
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,22 +75,22 @@ def sample_size(
     **options
         Any keyword argument of `power_study` except ``checkpoint``.
     """
-    power = _options.probability("power", power)
+    power = arguments.probability("power", power)
     for name in options:
-        _options.choice(
+        arguments.choice(
             "option", name, [key for key in list(inspect.signature(power_study).parameters)[2:] if key != "checkpoint"]
         )
     margins = Margins(*map(options.get, Margins._fields))
     scenario = make_scenario(beta, options.get("family"), options.get("link"), options.get("covariates"), margins)
-    _options.choice("term", term, ("global", *scenario.terms))
+    arguments.choice("term", term, ("global", *scenario.terms))
     truth = dict(zip(scenario.terms, scenario.coefficients["beta"]))
     if not (scenario.has_effect if term == "global" else truth[term]):
         raise BayescorrError(
             f"The true effect for {term!r} is zero, so no sample size gives it power. Change beta or term."
         )
-    n = max(_options.whole("n_min", n_min, 1), sum(map(len, scenario.coefficients.values())) + 1)
-    n_max = _options.whole("n_max", n_max, n)
-    options["seed"] = _options.seed(options.get("seed"))
+    n = max(arguments.whole("n_min", n_min, 1), sum(map(len, scenario.coefficients.values())) + 1)
+    n_max = arguments.whole("n_max", n_max, n)
+    options["seed"] = arguments.seed(options.get("seed"))
     studies: dict[int, PowerStudy] = {}
 
     def power_at(size: int) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescorr import _limits, _options
+from bayescorr._base import arguments, limits
 from bayescorr._power.scenario import Margins, make_scenario
 
 
@@ -58,8 +58,8 @@ def simulate(
         If any row's rho is outside the range that its binary margins allow.
     """
     scenario = make_scenario(beta, family, link, covariates, Margins(mean, sd, scale, nu, cuts))
-    n = _options.whole("n", n, 1, min(_limits.EXPANDED_ROWS, _limits.DESIGN_CELLS // len(scenario.terms)))
-    drawn = scenario.draw(n, np.random.default_rng(_options.seed(seed)))
+    n = arguments.whole("n", n, 1, min(limits.EXPANDED_ROWS, limits.DESIGN_CELLS // len(scenario.terms)))
+    drawn = scenario.draw(n, np.random.default_rng(arguments.seed(seed)))
     responses = {}
     for r, kind in enumerate(scenario.family.kinds):
         values = drawn.y[:, r] if kind == "continuous" else drawn.y[:, r].astype(int)

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayescorr import _display as display
-from bayescorr import _limits, _options
+from bayescorr._base import arguments, display, limits
+from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, FitWarning, Note, announce
+from bayescorr._fits.base import Fit
 from bayescorr._mle.hypotheses import check_likelihood_ratio
+from bayescorr._plots import charts
 from bayescorr._power import runner
-from bayescorr._power.checkpoint import Checkpoint
 from bayescorr._power.scenario import Margins, Scenario, make_scenario
 from bayescorr._power.trial import TESTS, Analysis, Outcome
-from bayescorr._priors import Prior
-from bayescorr._results.base import Fit
-from bayescorr._spec import check_margins
+from bayescorr._problem.priors import Prior
+from bayescorr._problem.spec import check_margins
+from bayescorr._store.checkpoint import Checkpoint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,9 +73,11 @@ class PowerStudy:
 
     def plot(self, terms: str | Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
         """Plot power against n, with 95% Monte Carlo intervals; by default for the global test and the slopes."""
-        from bayescorr._report.plots import plot_power
-
-        return plot_power(self, terms, ax)
+        table = self._table.dropna(subset="power")
+        known = list(dict.fromkeys(table["term"]))
+        names = [term for term in known if term != "Intercept"] or known if terms is None else np.ravel(terms).tolist()
+        chosen = [arguments.choice("terms", name, known) for name in names]
+        return charts.draw_power(table, chosen, self.test, self.alpha, self._caution, ax)
 
     def _display(self) -> tuple[str, dict[str, str], pd.DataFrame, tuple[Note, ...]]:
         shown = ["power", "mcse", "bias", "rmse", "coverage", "consistency", "failed"]
@@ -121,7 +123,7 @@ def tabulate(scenario: Scenario, results: Mapping[int, list[Outcome]]) -> pd.Dat
 def _analysis(
     scenario: Scenario, test: str, margins: str | None, alpha: float, n_boot: int, draws: int, priors: Any
 ) -> Analysis:
-    _options.choice("test", test, TESTS)
+    arguments.choice("test", test, TESTS)
     if margins is None:
         margins = "plugin" if test == "bootstrap" and scenario.family.plugin else "joint"
     plugin = check_margins(scenario.family, margins)
@@ -129,9 +131,9 @@ def _analysis(
         check_likelihood_ratio(plugin)
     if priors is not None and test != "posterior":
         raise BayescorrError(f"priors= has no effect on test={test!r}. Use test='posterior', or leave it out.")
-    n_boot = _options.whole("n_boot", n_boot, len(scenario.terms) + 1 if test == "bootstrap" else 1, _limits.REPLICATES)
-    draws = _options.whole("draws", draws, 100, 10**6)
-    return Analysis(test, plugin, _options.probability("alpha", alpha), n_boot, draws, priors)
+    n_boot = arguments.whole("n_boot", n_boot, len(scenario.terms) + 1 if test == "bootstrap" else 1, limits.REPLICATES)
+    draws = arguments.whole("draws", draws, 100, 10**6)
+    return Analysis(test, plugin, arguments.probability("alpha", alpha), n_boot, draws, priors)
 
 
 def _design(scenario: Scenario, analysis: Analysis, sizes: list[int], n_sim: int, seed: int | None) -> dict[str, Any]:
@@ -223,15 +225,15 @@ def power_study(
         margins = beta.model.margins if test in ("wald", "score") else None
     analysis = _analysis(scenario, test, margins, alpha, n_boot, draws, priors)
     fewest = sum(map(len, scenario.coefficients.values())) + 1
-    most = min(_limits.EXPANDED_ROWS, _limits.DESIGN_CELLS // len(scenario.terms))
-    sizes = sorted({_options.whole("n", size, fewest, most) for size in np.ravel(n).tolist() or [None]})
-    n_sim = _options.whole("n_sim", n_sim, 1, _limits.SIMULATIONS // len(sizes))
-    n_jobs, executor, chosen = (_options.cores("n_jobs", n_jobs), runner.as_executor(executor), _options.seed(seed))
+    most = min(limits.EXPANDED_ROWS, limits.DESIGN_CELLS // len(scenario.terms))
+    sizes = sorted({arguments.whole("n", size, fewest, most) for size in np.ravel(n).tolist() or [None]})
+    n_sim = arguments.whole("n_sim", n_sim, 1, limits.SIMULATIONS // len(sizes))
+    n_jobs, executor, chosen = (arguments.cores("n_jobs", n_jobs), runner.as_executor(executor), arguments.seed(seed))
     record = None
     if checkpoint is not None:
         scenario.draw(sizes[-1], np.random.default_rng(chosen))  # an impossible design must not claim the path
         record = Checkpoint(
-            checkpoint, _design(scenario, analysis, sizes, n_sim, None if seed is None else chosen), chosen
+            checkpoint, _design(scenario, analysis, sizes, n_sim, None if seed is None else chosen), chosen, Outcome
         )
         chosen = record.seed
         analysis = replace(analysis, global_is_zero=scenario.constant is not None and "global" not in record.design)

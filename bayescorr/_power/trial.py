@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtri, ndtri
 
-from bayescorr import _priors
+from bayescorr._base.errors import BayescorrError
 from bayescorr._bootstrap import resample
 from bayescorr._design.basis import orthonormalise
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError
 from bayescorr._mle import covariance, hypotheses
 from bayescorr._mle.estimate import estimate
 from bayescorr._mle.hypotheses import Tested
 from bayescorr._power.scenario import DataSet, Scenario
-from bayescorr._problem import Problem, make_problem
+from bayescorr._problem.priors import resolve_priors
+from bayescorr._problem.problem import Problem, make_problem
 
 TESTS = ("bootstrap", *hypotheses.METHODS, "posterior")
 
@@ -111,7 +111,7 @@ def _frequentist(problem: Problem, analysis: Analysis, tests: list[Tested], seed
 def _bayesian(problem: Problem, analysis: Analysis, tests: list[Tested], seed: int) -> _Answer | None:
     from bayescorr._bayes.nuts import quick_posterior
 
-    draws = quick_posterior(problem, _priors.resolve(analysis.priors, problem), analysis.draws, seed)
+    draws = quick_posterior(problem, resolve_priors(analysis.priors, problem), analysis.draws, seed)
     if draws is None:
         return None
     user = draws @ problem.blocks["beta"].basis.to_user.T

@@ -14,19 +14,20 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayescorr import _display as display
-from bayescorr import _options
+from bayescorr._base import arguments, display
+from bayescorr._base.atomic import check_writable, replacing
+from bayescorr._base.errors import BayescorrError, BayescorrWarning
+from bayescorr._base.process import ignoring, one_thread
+from bayescorr._base.text import gist
 from bayescorr._design import profiles
-from bayescorr._errors import BayescorrError, BayescorrWarning
-from bayescorr._io.atomic import check_writable, replacing
-from bayescorr._process import ignoring, one_thread
-from bayescorr._report.curves import typical_profile
-from bayescorr._report.plots import plot_coefficients
-from bayescorr._results.base import Fit, has_slopes, labelled
-from bayescorr._results.bootstrap import BootstrapFit
-from bayescorr._results.checks import PredictiveCheck
-from bayescorr._results.point import MLEFit
-from bayescorr._text import gist
+from bayescorr._fits.base import Fit
+from bayescorr._fits.bootstrap import BootstrapFit
+from bayescorr._fits.checks import PredictiveCheck
+from bayescorr._fits.comparison import labelled, plot_coefficients
+from bayescorr._fits.curves import typical_profile
+from bayescorr._fits.description import describe
+from bayescorr._fits.point import MLEFit
+from bayescorr._fits.significance import has_slopes
 from bayescorr._version import __version__
 
 _NAMES = {"mle": "Maximum likelihood", "map": "Posterior mode", "bootstrap": "Bootstrap", "posterior": "Posterior"}
@@ -157,7 +158,7 @@ def _content(fits: dict[str, Fit], level: float) -> dict[str, Any]:
         "unreliable": [label for label in fits if label not in usable],
         "findings": _findings(main, level) if usable else [],
         "warnings": list(dict.fromkeys(text for fit in fits.values() for text in _distinct(fit, fits))),
-        "facts": display.describe(main._spec),
+        "facts": describe(main._spec),
         "estimates": _side_by_side(
             {label: fit.summary(level) for label, fit in fits.items()}, "estimate", ".3g"
         ).reset_index(),
@@ -195,9 +196,9 @@ def report(path: str | os.PathLike[str], *fits: Fit, level: float = 0.95, source
         Where the data came from.
     """
     check_writable(path)
-    level = _options.probability("level", level)
+    level = arguments.probability("level", level)
     by_label = {_NAMES.get(label, label): fit for label, fit in labelled(fits, {}).items()}
-    if len({str(display.describe(fit._spec)) for fit in by_label.values()}) > 1:
+    if len({str(describe(fit._spec)) for fit in by_label.values()}) > 1:
         raise BayescorrError("A report is about one model, but these fits are of several. Write one report for each.")
     # The report lists the fits' own warnings.
     with one_thread(), ignoring(category=BayescorrWarning), ignoring("Glyph .* missing"):

@@ -12,8 +12,8 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from bayescorr import _limits
-from bayescorr._errors import BayescorrError, DataWarning, listing, warn
+from bayescorr._base import limits
+from bayescorr._base.errors import BayescorrError, DataWarning, listing, warn
 
 _STREAMS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
@@ -28,9 +28,9 @@ def _all_of(stream: Any) -> bytes:
     pieces, size = [], 0
     while piece := stream.read(2**24):
         pieces.append(piece.encode() if isinstance(piece, str) else piece)
-        if (size := size + len(piece)) > _limits.FILE_BYTES:
+        if (size := size + len(piece)) > limits.FILE_BYTES:
             raise BayescorrError(
-                f"It is past the limit of {_limits.FILE_BYTES // 2**30} GB. Save only the columns that you need."
+                f"It is past the limit of {limits.FILE_BYTES // 2**30} GB. Save only the columns that you need."
             )
     return b"".join(pieces)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayescorr._errors import BayescorrError, DataWarning, warn
+from bayescorr._base.errors import BayescorrError, DataWarning, warn
 from bayescorr._tables import footers
 from bayescorr._tables.arrow import EXACT
 from bayescorr._tables.grid import POINT, Grid

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayescorr._errors import BayescorrError, DataWarning, warn
+from bayescorr._base.errors import BayescorrError, DataWarning, warn
 from bayescorr._tables import arrow
 
 CODED = "coded_levels"  # the key of `attrs` that lists the sets of levels whose order is that of a file's codes

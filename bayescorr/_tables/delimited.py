@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from bayescorr._errors import BayescorrError, DataWarning, warn
+from bayescorr._base.errors import BayescorrError, DataWarning, warn
 from bayescorr._tables import grid, headers
 from bayescorr._tables.markers import Markers
 

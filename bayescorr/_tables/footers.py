@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayescorr._errors import DataWarning, listing, warn
+from bayescorr._base.errors import DataWarning, listing, warn
 from bayescorr._tables.grid import NUMBER
 
 _TAIL = 30  # rows looked at

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayescorr._errors import BayescorrError, DataWarning, warn
+from bayescorr._base.errors import BayescorrError, DataWarning, warn
 
 SAMPLE = 300  # rows looked at to find the separator and the header
 BLANKS = " \t\r\n\xa0\u202f\u2009\u200b\ufeff\x1a"

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from bayescorr._errors import BayescorrError, DataWarning, listing, warn
+from bayescorr._base.errors import BayescorrError, DataWarning, listing, warn
 from bayescorr._tables.grid import NUMBER, POINT, clean
 from bayescorr._tables.markers import MISSING, Markers
 

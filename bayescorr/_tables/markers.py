@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescorr._errors import BayescorrError
+from bayescorr._base.errors import BayescorrError
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", ".", "NaN", "nan", "NULL", "<NA>"})
 

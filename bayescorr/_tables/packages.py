@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayescorr import _limits
-from bayescorr._errors import BayescorrError, DataWarning, warn
+from bayescorr._base import limits
+from bayescorr._base.errors import BayescorrError, DataWarning, warn
 from bayescorr._tables import arrow
 from bayescorr._tables.containers import CODED
 from bayescorr._tables.markers import Markers
@@ -27,9 +27,9 @@ def read_parquet(raw: bytes, markers: Markers | None) -> pd.DataFrame:
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))
-    if file.metadata.num_rows * file.metadata.num_columns * 8 > _limits.FILE_BYTES:
+    if file.metadata.num_rows * file.metadata.num_columns * 8 > limits.FILE_BYTES:
         raise BayescorrError(
-            f"It would take more than the limit of {_limits.FILE_BYTES // 2**30} GB. Save only the columns "
+            f"It would take more than the limit of {limits.FILE_BYTES // 2**30} GB. Save only the columns "
             "that you need."
         )
     return _blanked(arrow.to_frame(file.read()), markers)

@@ -10,9 +10,9 @@ from typing import IO, Any
 
 import pandas as pd
 
-from bayescorr import _options
-from bayescorr._errors import BayescorrError
-from bayescorr._process import one_thread
+from bayescorr._base import arguments
+from bayescorr._base.errors import BayescorrError
+from bayescorr._base.process import one_thread
 from bayescorr._tables import archives, cells, delimited, packages, sheets
 from bayescorr._tables.markers import Markers, markers_of
 
@@ -103,9 +103,9 @@ def read_table(
     options = {
         "sheet": sheet,
         "sep": sep,
-        "decimal": None if decimal is None else _options.choice("decimal", decimal, (".", ",")),
+        "decimal": None if decimal is None else arguments.choice("decimal", decimal, (".", ",")),
         "encoding": encoding,
-        "skip": None if skip is None else _options.whole("skip", skip, 0),
+        "skip": None if skip is None else arguments.whole("skip", skip, 0),
         "na": None if na is None else markers_of(na),
     }
     if source == "-" and sys.stdin is None:

@@ -7,7 +7,7 @@ import re
 import zipfile
 from typing import Any
 
-from bayescorr._errors import BayescorrError, DataWarning, listing, suggestion, warn
+from bayescorr._base.errors import BayescorrError, DataWarning, listing, suggestion, warn
 from bayescorr._tables import grid, headers
 from bayescorr._tables.markers import Markers
 

@@ -6,7 +6,7 @@ from importlib import resources
 
 import pandas as pd
 
-from bayescorr import _options
+from bayescorr._base import arguments
 
 __all__ = ["credit", "load", "names"]
 
@@ -35,7 +35,7 @@ def names() -> list[str]:
 
 def credit(name: str) -> str:
     """Who collected a data set, its terms of use, and what to know before using it."""
-    return _CREDITS[_options.choice("name", name, _CREDITS)]
+    return _CREDITS[arguments.choice("name", name, _CREDITS)]
 
 
 def load(name: str) -> pd.DataFrame:

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescorr import _options
+from bayescorr._base import arguments
+from bayescorr._base.errors import BayescorrError, listing, suggestion
 from bayescorr._engine import penalty
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, listing, suggestion
-from bayescorr._problem import Block, Problem
+from bayescorr._problem.problem import Block, Problem
 
 # PyMC's names and defaults; None marks a parameter that must be given.
 _REAL: dict[str, dict[str, float | None]] = {
@@ -55,7 +55,7 @@ class Prior:
 
     def __init__(self, name: str, **parameters: float) -> None:
         known = {**_REAL, **_POSITIVE}
-        defaults = known[_options.choice("Prior name", name, known)]
+        defaults = known[arguments.choice("Prior name", name, known)]
         for key, value in (values := {**defaults, **parameters}).items():
             if key not in defaults or value is None:
                 problem = "needs" if value is None else "has no"
@@ -203,7 +203,7 @@ def _default_rows(problem: Problem, block: Block, free: list[int]) -> tuple[Arra
     return block.unit * rows, rows @ block.centre, priors, "; ".join(words)
 
 
-def resolve(priors: Any, problem: Problem) -> PriorSet:
+def resolve_priors(priors: Any, problem: Problem) -> PriorSet:
     """Check the argument ``priors=``, and fill in the defaults."""
     flat = isinstance(priors, str) and priors == "flat"
     if not (flat or priors is None or isinstance(priors, Mapping)):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescorr._errors import BayescorrError, listing, suggestion
+from bayescorr._base.errors import BayescorrError, listing, suggestion
 
 
 def choice(name: str, value: Any, choices: Collection[str]) -> str:

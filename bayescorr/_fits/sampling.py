@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescorr import _limits, _options
+from bayescorr._base import arguments, limits
+from bayescorr._base.errors import BayescorrError, DataWarning, FitWarning, Note, announce
 from bayescorr._bayes import compat, labels, nuts
 from bayescorr._bayes.target import make_target, posterior_mode
-from bayescorr._errors import BayescorrError, DataWarning, FitWarning, Note, announce
+from bayescorr._fits.base import AnyModel
+from bayescorr._fits.checks import Diagnostics
+from bayescorr._fits.posterior import PosteriorFit
 from bayescorr._mle.checks import assumption_notes
 from bayescorr._mle.estimate import estimate
-from bayescorr._problem import Problem
-from bayescorr._results.checks import Diagnostics
-from bayescorr._results.posterior import PosteriorFit
-
-if TYPE_CHECKING:
-    from bayescorr._model import Model
+from bayescorr._problem.problem import Problem
 
 
-def _diagnose(model: Model, chains: nuts.Chains) -> Diagnostics:
+def _diagnose(model: AnyModel, chains: nuts.Chains) -> Diagnostics:
     names, draws = labels.flattened(model._spec, chains.thetas)
     sizes = {f"ess_{part}": compat.effective_size(draws, part) for part in ("bulk", "tail")}
     table = pd.DataFrame({"r_hat": compat.r_hat(draws), **sizes}, pd.Index(names, name="parameter"))
@@ -33,7 +31,7 @@ def _diagnose(model: Model, chains: nuts.Chains) -> Diagnostics:
 
 
 def from_chains(
-    model: Model,
+    model: AnyModel,
     chains: nuts.Chains,
     diagnostics: Diagnostics,
     notes: Sequence[Note],
@@ -55,7 +53,7 @@ def pointwise_notes(problem: Problem) -> list[Note]:
     return [Note(DataWarning, text)] * (problem.n_obs != problem.n_rows)
 
 
-def _notes(model: Model, chains: nuts.Chains, diagnostics: Diagnostics) -> list[Note]:
+def _notes(model: AnyModel, chains: nuts.Chains, diagnostics: Diagnostics) -> list[Note]:
     problem, priors = model._spec.problem, model._priors
     texts = [] if diagnostics.ok else [diagnostics.verdict]
     if problem.plugin:
@@ -80,26 +78,26 @@ def _notes(model: Model, chains: nuts.Chains, diagnostics: Diagnostics) -> list[
 
 
 def sample(
-    model: Model, draws: int, tune: int | None, chains: int, cores: int | None, seed: Any, progress: bool,
+    model: AnyModel, draws: int, tune: int | None, chains: int, cores: int | None, seed: Any, progress: bool,
     sampler: str, target_accept: float | None, log_likelihood: bool,
 ) -> PosteriorFit:  # fmt: skip
     problem = model._spec.problem
-    _options.choice("sampler", sampler, ("nutpie", "pymc"))
-    chains = _options.whole("chains", chains, 1, _limits.CHAINS)
-    most = _limits.STORED_CELLS // (chains * (50 + 4 * len(problem.start)))  # with statistics and ArviZ's copies
+    arguments.choice("sampler", sampler, ("nutpie", "pymc"))
+    chains = arguments.whole("chains", chains, 1, limits.CHAINS)
+    most = limits.STORED_CELLS // (chains * (50 + 4 * len(problem.start)))  # with statistics and ArviZ's copies
     settings = nuts.Settings(
-        _options.whole("draws", draws, 8, most),
-        None if tune is None else _options.whole("tune", tune, 1, most),
+        arguments.whole("draws", draws, 8, most),
+        None if tune is None else arguments.whole("tune", tune, 1, most),
         chains,
-        _options.cores("cores", cores),
-        _options.seed(seed),
+        arguments.cores("cores", cores),
+        arguments.seed(seed),
         progress,
-        None if target_accept is None else _options.probability("target_accept", target_accept),
+        None if target_accept is None else arguments.probability("target_accept", target_accept),
     )
-    if log_likelihood and chains * draws * problem.n_rows > _limits.STORED_CELLS:
+    if log_likelihood and chains * draws * problem.n_rows > limits.STORED_CELLS:
         raise BayescorrError(
             f"log_likelihood=True would keep {chains * draws * problem.n_rows:,} numbers, past the limit of "
-            f"{_limits.STORED_CELLS:,}. Leave it out: loo() does not need it."
+            f"{limits.STORED_CELLS:,}. Leave it out: loo() does not need it."
         )
     target = make_target(problem, model._priors)
     if sampler == "nutpie":

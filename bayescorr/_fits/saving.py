@@ -1,27 +1,20 @@
-"""Write a fit as one netCDF file. The manual's page on saved files describes the format."""
+"""From a fit to the plain record that is saved."""
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescorr._base.errors import Note
+from bayescorr._base.process import one_thread
 from bayescorr._design.columns import is_factor
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, Note
-from bayescorr._io.atomic import replacing
-from bayescorr._process import one_thread
-from bayescorr._version import __version__
-
-if TYPE_CHECKING:
-    from bayescorr._model import Model
-
-FORMAT, VERSION = "bayescorr-fit", 2
+from bayescorr._store.records import Record, write
 
 # How a fit ended, by the engine's codes. Files hold these words, so the codes are free to change.
 ENDINGS = ("converged", "boundary", "no_finite_maximum", "max_iter", "separated", "infeasible")
@@ -39,7 +32,7 @@ def _column(values: pd.Series) -> tuple[dict[str, Any], Array]:
     return {"type": str(array.dtype)}, array if array.dtype.kind == "f" else array.astype(np.int64)
 
 
-def _model(model: Model) -> tuple[dict[str, Any], xr.Dataset]:
+def _model(model: Any) -> tuple[dict[str, Any], xr.Dataset]:
     spec, given = model._spec, model._given_priors
     columns, arrays = [], {}
     for k, name in enumerate(name for name in spec.source.columns if name in spec.frame):
@@ -94,15 +87,6 @@ def _result(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     return facts | {"sampler": fit.sampler, "quantities": table.index.tolist()}, arrays
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        return value.item()
-    raise BayescorrError(
-        f"The level or label {value!r} cannot be saved: levels must be text, numbers or booleans. Convert "
-        "its column with astype(str) and refit."
-    )
-
-
 @one_thread()
 def save(fit: Any, path: str | os.PathLike[str]) -> None:
     model, data = _model(fit.model)
@@ -110,16 +94,6 @@ def save(fit: Any, path: str | os.PathLike[str]) -> None:
     matrix, shift = fit._problem.affine
     arrays |= {"to_user": (("coefficient", "coefficient_2"), matrix), "shift": ("coefficient", shift)}
     arrays |= {"beta": ("term", fit.beta.to_numpy()), "se": ("term", fit.se.to_numpy())}
-    description = json.dumps({"method": fit.method, "model": model, "fit": facts}, default=_plain)
-    groups = {
-        "/": xr.Dataset(
-            attrs={"format": FORMAT, "format_version": VERSION, "bayescorr": __version__, "description": description}
-        ),
-        "bayescorr_data": data,
-        "bayescorr_fit": xr.Dataset(arrays, {"term": list(fit.model.terms)}),
-    } | (fit._groups() if fit.method == "posterior" else {})
-    with replacing(path) as draft:
-        for k, (name, group) in enumerate(groups.items()):
-            numeric = [key for key, value in group.items() if value.dtype.kind in "fi" and value.ndim and value.size]
-            encoding = {key: {"fletcher32": True} for key in numeric}  # checksums, so that damage is noticed
-            group.to_netcdf(draft, mode="a" if k else "w", group=name, engine="h5netcdf", encoding=encoding)
+    groups = {"bayescorr_data": data, "bayescorr_fit": xr.Dataset(arrays, {"term": list(fit.model.terms)})}
+    groups |= fit._groups() if fit.method == "posterior" else {}
+    write(path, Record({"method": fit.method, "model": model, "fit": facts}, groups))

@@ -5,28 +5,26 @@ from __future__ import annotations
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayescorr import _options
+from bayescorr._base import arguments
+from bayescorr._base.errors import BayescorrError, announce
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, announce
 from bayescorr._families.student import nu_of
+from bayescorr._fits.base import AnyModel, Fit, margin_index, z_columns
+from bayescorr._fits.bootstrap import BootstrapFit, bootstrap
+from bayescorr._fits.rows import Rows
+from bayescorr._fits.significance import Test, make_test, tested_columns
 from bayescorr._mle import checks, covariance, hypotheses
 from bayescorr._mle.estimate import Estimate, estimate
-from bayescorr._results.base import Fit, Test, make_test, margin_index, tested_columns, z_columns
-from bayescorr._results.bootstrap import BootstrapFit, bootstrap
-from bayescorr._results.rows import Rows
-
-if TYPE_CHECKING:
-    from bayescorr._model import Model
 
 
 def _normal_limits(centre: Array, se: Array, level: float) -> Array:
-    z = ndtri((1 + _options.probability("level", level)) / 2)
+    z = ndtri((1 + arguments.probability("level", level)) / 2)
     return np.array([centre - z * se, centre + z * se])
 
 
@@ -118,7 +116,7 @@ class MLEFit(_PointFit):
             The Wald and score tests use the fit's kind of covariance. The likelihood-ratio test always
             trusts the family.
         """
-        _options.choice("method", method, hypotheses.METHODS)
+        arguments.choice("method", method, hypotheses.METHODS)
         tested = tested_columns(self._spec, terms)
         statistic = hypotheses.statistic(
             self._problem, self._estimate, self._cov, tested, method, self.cov_type != "hessian"
@@ -180,7 +178,7 @@ class MAPFit(_PointFit):
         return super()._facts(level) | {"Intervals": f"{100 * level:g}%, from a normal approximation at the mode"}
 
 
-def _refuse_groups(model: Model, call: str) -> None:
+def _refuse_groups(model: AnyModel, call: str) -> None:
     if groupings := model._spec.problem.groupings:
         name = groupings[0].column
         raise BayescorrError(
@@ -190,15 +188,15 @@ def _refuse_groups(model: Model, call: str) -> None:
         )
 
 
-def fit_mle(model: Model, cov: str, start: Any, max_iter: int, tol: float) -> MLEFit:
+def fit_mle(model: AnyModel, cov: str, start: Any, max_iter: int, tol: float) -> MLEFit:
     _refuse_groups(model, "fit_mle")
     spec, problem = model._spec, model._spec.problem.merged()[0]
-    sandwich = _options.choice("cov", cov, ("hessian", "sandwich")) == "sandwich"
+    sandwich = arguments.choice("cov", cov, ("hessian", "sandwich")) == "sandwich"
     if not isinstance(tol, numbers.Real) or not 0 < tol < np.inf:
         raise BayescorrError(f"tol must be a positive number, not {tol!r}.")
     if start is not None:
-        start = problem.blocks["beta"].basis.from_user @ _options.coefficients("start", start, model.terms)
-    fit = estimate(problem, None, start, _options.whole("max_iter", max_iter, 1, 10**6), float(tol))
+        start = problem.blocks["beta"].basis.from_user @ arguments.coefficients("start", start, model.terms)
+    fit = estimate(problem, None, start, arguments.whole("max_iter", max_iter, 1, 10**6), float(tol))
     notes = (*checks.status_notes(spec, fit), *checks.assumption_notes(spec, fit.theta, fit.regular, sandwich))
     notes += tuple(checks.small_sample_notes(spec)) if fit.regular else ()
     announce(notes)
@@ -208,7 +206,7 @@ def fit_mle(model: Model, cov: str, start: Any, max_iter: int, tol: float) -> ML
     return MLEFit(model, theta, spread, notes, fit.code, fit.n_iter, problem.derivatives(theta)[0], cov_type)
 
 
-def fit_map(model: Model) -> MAPFit:
+def fit_map(model: AnyModel) -> MAPFit:
     _refuse_groups(model, "fit_map")
     from bayescorr._bayes.mode import find_mode
 

@@ -17,13 +17,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayescorr._base.errors import BayescorrError
 from bayescorr._design.basis import Basis
 from bayescorr._engine import block
 from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, RESIDUALS, RESPONSES, WEIGHTS, Stage, by_row, evaluate
 from bayescorr._engine.fit import Plan
 from bayescorr._engine.jit import Array, address
 from bayescorr._engine.newton import Work, workspace
-from bayescorr._errors import BayescorrError
 from bayescorr._families.base import Family, Part
 from bayescorr._families.links import Link
 from bayescorr._families.student import nu_of, v_of

@@ -1,4 +1,4 @@
-"""Read a saved fit.
+"""From a saved record to its fit.
 
 A file holds only numbers and JSON. The model is rebuilt from its stored rows and what its transforms learned, and
 its formula passes the same allow-list as any other, so loading runs no code from the file.
@@ -6,32 +6,29 @@ its formula passes the same allow-list as any other, so loading runs no code fro
 
 from __future__ import annotations
 
-import json
 import os
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-import h5netcdf
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescorr import _errors
+from bayescorr._base import errors
+from bayescorr._base.errors import BayescorrError, Note, announce
 from bayescorr._bootstrap.resample import Replicates
 from bayescorr._design.matrix import Transforms
-from bayescorr._errors import BayescorrError, Note, announce
-from bayescorr._io import corrections
-from bayescorr._io.save import ENDINGS, FORMAT, VERSION
-from bayescorr._model import Model
-from bayescorr._priors import Prior
-from bayescorr._results.base import Fit
-from bayescorr._results.bootstrap import BootstrapFit
-from bayescorr._results.point import MAPFit, MLEFit
-from bayescorr._spec import Options, make_spec
+from bayescorr._fits.base import Fit
+from bayescorr._fits.bootstrap import BootstrapFit
+from bayescorr._fits.model import Model
+from bayescorr._fits.point import MAPFit, MLEFit
+from bayescorr._fits.saving import ENDINGS
+from bayescorr._problem import corrections
+from bayescorr._problem.priors import Prior
+from bayescorr._problem.spec import Options, make_spec
+from bayescorr._store.records import Record, reading
 
-_CATEGORIES = {kind.__name__: kind for kind in (_errors.FitWarning, _errors.AssumptionWarning, _errors.DataWarning)}
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_CATEGORIES = {kind.__name__: kind for kind in (errors.FitWarning, errors.AssumptionWarning, errors.DataWarning)}
 
 
 def _notes(stored: list[list[str]]) -> tuple[Note, ...]:
@@ -105,8 +102,8 @@ def _bootstrap(model: Model, facts: dict[str, Any], fit: xr.Dataset) -> Bootstra
 
 def _posterior(model: Model, facts: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     from bayescorr._bayes.nuts import Chains
-    from bayescorr._results.checks import Diagnostics
-    from bayescorr._results.sampling import from_chains, pointwise_notes
+    from bayescorr._fits.checks import Diagnostics
+    from bayescorr._fits.sampling import from_chains, pointwise_notes
 
     problem, fit = model._spec.problem, groups["bayescorr_fit"]
     sampled, held = (
@@ -124,22 +121,9 @@ def _posterior(model: Model, facts: dict[str, Any], groups: dict[str, xr.Dataset
     return from_chains(model, Chains(thetas, statistics), diagnostics, notes, *how)
 
 
-def _read(path: Path) -> Fit:
-    with h5netcdf.File(path, "r") as file:
-        attrs, names = dict(file.attrs), list(file.groups)
-    if attrs.get("format") != FORMAT:
-        raise BayescorrError("It is a netCDF or HDF5 file, but not a saved bayescorr fit.")
-    if attrs["format_version"] > VERSION:
-        raise BayescorrError(
-            f"It has format version {attrs['format_version']}, from a newer bayescorr "
-            f"({attrs.get('bayescorr')}); this one reads up to version {VERSION}. Upgrade bayescorr."
-        )
-    description = json.loads(attrs["description"])
-    groups = {
-        name: xr.Dataset() if name == "log_likelihood" else xr.load_dataset(path, group=name, engine="h5netcdf")
-        for name in names
-    }
-    model = _model(description["model"], groups["bayescorr_data"], groups["bayescorr_fit"], attrs["format_version"])
+def _fit(record: Record) -> Fit:
+    description, groups, version = record
+    model = _model(description["model"], groups["bayescorr_data"], groups["bayescorr_fit"], version)
     method = description["method"]
     if method == "posterior":
         return _posterior(model, description["fit"], groups)
@@ -156,20 +140,5 @@ def load(path: str | os.PathLike[str]) -> Any:
     BayescorrError
         If the file is absent, truncated, damaged, of another kind, or from a newer release.
     """
-    name, path = os.fspath(path), Path(path).expanduser()
-    try:
-        with path.open("rb") as file:
-            start = file.read(len(_SIGNATURE))
-    except OSError as error:
-        raise BayescorrError(f"Cannot open {name!r}: {error.strerror}. Check the path.") from None
-    try:
-        if start != _SIGNATURE:
-            raise BayescorrError("It is not a saved bayescorr fit, which is a netCDF file from fit.save().")
-        return _read(path)
-    except BayescorrError as error:
-        raise BayescorrError(f"Cannot load {name!r}. {error}") from None
-    except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:
-        raise BayescorrError(
-            f"Cannot load {name!r}: it is truncated or damaged ({type(error).__name__}: {error}). Copy or "
-            "save it again."
-        ) from None
+    with reading(path) as record:
+        return _fit(record)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bayescorr._errors import BayescorrError
+from bayescorr._base.errors import BayescorrError
 
 
 def located(path: str | os.PathLike[str]) -> Path:

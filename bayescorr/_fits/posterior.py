@@ -11,16 +11,19 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayescorr import _options
+from bayescorr._base import arguments
+from bayescorr._base.errors import BayescorrError, FitWarning, listing, warn
 from bayescorr._bayes import compat, criticism, labels, nuts
 from bayescorr._bootstrap.resample import individuals
 from bayescorr._design import profiles
 from bayescorr._design.levels import level_codes
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, FitWarning, listing, warn
-from bayescorr._results.base import Fit, labelled, margin_index
-from bayescorr._results.checks import Diagnostics, Loo, PredictiveCheck, weighted_sum
-from bayescorr._results.rows import Rows, on_complete, paired
+from bayescorr._fits.base import Fit, margin_index
+from bayescorr._fits.checks import Diagnostics, Loo, PredictiveCheck, weighted_sum
+from bayescorr._fits.comparison import labelled
+from bayescorr._fits.rows import Rows, on_complete, paired
+from bayescorr._fits.significance import chosen_coefficients
+from bayescorr._plots import charts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +31,7 @@ if TYPE_CHECKING:
 
 def _described(draws: Array, level: float) -> Array:
     """The mean and the equal-tailed interval of each column."""
-    tail = (1 - _options.probability("level", level)) / 2
+    tail = (1 - arguments.probability("level", level)) / 2
     return np.array([draws.mean(axis=0), *np.quantile(draws, [tail, 1 - tail], axis=0)])
 
 
@@ -149,7 +152,7 @@ class PosteriorFit(Fit):
         table = super().contrast(first, second, level)
         if rope is None:
             return table
-        low, high = _options.coefficients(
+        low, high = arguments.coefficients(
             "rope", np.multiply(rope, [-1, 1]) if np.ndim(rope) == 0 else rope, ("lower", "upper")
         )
         if not low < high:
@@ -220,9 +223,9 @@ class PosteriorFit(Fit):
         spec, weights = self._spec, self._problem.weights
         x = profiles.pick_covariate("x", x, [*spec.uses.columns, *spec.group_levels])
         declared = {*spec.uses.factors, *spec.group_levels}
-        codes, centres = profiles.bin_rows(spec.frame[x], weights, _options.whole("bins", bins, 1, 1000), declared)
-        chosen = np.linspace(0, len(self._thetas) - 1, _options.whole("draws", draws, 20, 10**5)).astype(int)
-        rng = np.random.default_rng(self.seed if seed is None else _options.seed(seed))
+        codes, centres = profiles.bin_rows(spec.frame[x], weights, arguments.whole("bins", bins, 1, 1000), declared)
+        chosen = np.linspace(0, len(self._thetas) - 1, arguments.whole("draws", draws, 20, 10**5)).astype(int)
+        rng = np.random.default_rng(self.seed if seed is None else arguments.seed(seed))
         observed, replicated = criticism.replicate_correlations(
             individuals(self._problem), self._thetas[chosen], np.repeat(codes, weights.astype(np.int64)), rng
         )
@@ -236,15 +239,15 @@ class PosteriorFit(Fit):
 
     def plot_trace(self, terms: str | Sequence[str] | None = None, *, ax: Any = None) -> Axes | Array:
         """Plot each chain's draws of some terms of beta, by default all. `ax` has one Axes for each."""
-        from bayescorr._report.plots import plot_chains
-
-        return plot_chains(self, terms, ax, ranks=False)
+        return self._plot_chains(terms, ax, ranks=False)
 
     def plot_rank(self, terms: str | Sequence[str] | None = None, *, ax: Any = None) -> Axes | Array:
         """Plot a histogram of each chain's ranks among all draws. Chains that agree are flat."""
-        from bayescorr._report.plots import plot_chains
+        return self._plot_chains(terms, ax, ranks=True)
 
-        return plot_chains(self, terms, ax, ranks=True)
+    def _plot_chains(self, terms: str | Sequence[str] | None, ax: Any, ranks: bool) -> Axes | Array:
+        draws, diverging = self.draws[chosen_coefficients(self._spec, terms)], self._chains.statistics["diverging"]
+        return charts.draw_chains(draws, diverging, ranks, self._problem.family.caution, ax)
 
     def _facts(self, level: float) -> dict[str, str]:
         chains, draws = self._chains.thetas.shape[:2]

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescorr import _limits, _options
+from bayescorr._base import arguments, limits
+from bayescorr._base.errors import BayescorrError, Note, listing
+from bayescorr._base.process import one_thread
 from bayescorr._design import columns, matrix, responses
 from bayescorr._design.basis import Basis, orthonormalise
 from bayescorr._design.expressions import Uses
@@ -17,12 +19,10 @@ from bayescorr._design.formula import Terms, is_computed
 from bayescorr._design.matrix import Transforms
 from bayescorr._design.sample import Formulas, lookalike_notes, read_formulas, used_rows
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, Note, listing
 from bayescorr._families import family_for, get_family
 from bayescorr._families.base import Family
 from bayescorr._families.links import get_link
-from bayescorr._problem import Groups, Problem, make_problem
-from bayescorr._process import one_thread
+from bayescorr._problem.problem import Groups, Problem, make_problem
 from bayescorr._tables.containers import as_frame, coded_levels, has_labels
 
 
@@ -108,9 +108,9 @@ def _terms_by_part(
 
 def _group_codes(frame: pd.DataFrame, name: str) -> tuple[Array, pd.Index]:
     codes, levels = pd.factorize(frame[name], sort=True)
-    if not 2 <= len(levels) <= _limits.GROUPS:
+    if not 2 <= len(levels) <= limits.GROUPS:
         raise BayescorrError(
-            f"(1 | {name}) needs from 2 to {_limits.GROUPS:,} groups, but {name!r} has {len(levels):,}. "
+            f"(1 | {name}) needs from 2 to {limits.GROUPS:,} groups, but {name!r} has {len(levels):,}. "
             "Choose another grouping column."
         )
     return codes, pd.Index(list(levels))
@@ -118,7 +118,7 @@ def _group_codes(frame: pd.DataFrame, name: str) -> tuple[Array, pd.Index]:
 
 def check_margins(family: Family, margins: str, grouped: bool = False) -> bool:
     """Whether the margins are plug-in ones; refuses them where they are not defined."""
-    plugin = _options.choice("margins", margins, ("joint", "plugin")) == "plugin"
+    plugin = arguments.choice("margins", margins, ("joint", "plugin")) == "plugin"
     if plugin and (family.plugin is None or grouped):
         raise BayescorrError(
             "Plug-in margins are not defined for "
@@ -137,7 +137,7 @@ def _check_rows(n_obs: float, n_parameters: int) -> None:
 
 
 def _read_options(options: Options, data: Any, by_formulaic: bool) -> tuple[Formulas, pd.DataFrame]:
-    _options.choice("missing", options.missing, ("drop", "raise"))
+    arguments.choice("missing", options.missing, ("drop", "raise"))
     if options.weights is not None and not isinstance(options.weights, str):
         raise BayescorrError("weights= must name a column of frequency counts. Add the counts to the table.")
     margins = {

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescorr._errors import BayescorrError, listing, suggestion
+from bayescorr._base.errors import BayescorrError, listing, suggestion
 
 
 def unpadded(name: Any) -> str:

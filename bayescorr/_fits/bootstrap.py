@@ -4,27 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayescorr import _limits, _options
+from bayescorr._base import arguments, limits
+from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce
+from bayescorr._base.progress import progress_bar
 from bayescorr._bootstrap import intervals, resample
 from bayescorr._design.arrays import array_frame
 from bayescorr._design.columns import interpret
-from bayescorr._design.table import first_row, header_for
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, FitWarning, Note, announce
+from bayescorr._fits.base import Fit, z_columns
+from bayescorr._fits.rows import Rows
+from bayescorr._fits.significance import Test, make_test, tested_columns
 from bayescorr._mle import checks, covariance, hypotheses
-from bayescorr._progress import progress_bar
-from bayescorr._results.base import Fit, Test, make_test, tested_columns, z_columns
-from bayescorr._results.rows import Rows
-from bayescorr._spec import Spec
+from bayescorr._problem.spec import Spec
 from bayescorr._tables.containers import has_labels, matching_rows
+from bayescorr._tables.lookup import first_row, header_for
 
-if TYPE_CHECKING:
-    from bayescorr._results.point import MLEFit
+AnyMLE: TypeAlias = Any  # an `MLEFit`, which makes a bootstrap and so is imported after it
 
 _MOST_FAILED, _MOST_BOUNDARY, _FEWEST_CLUSTERS = 0.05, 0.10, 15
 
@@ -47,7 +47,7 @@ class BootstrapFit(Fit):
     method: ClassVar[str] = "bootstrap"
     _title: ClassVar[str] = "Bootstrap of the maximum-likelihood fit"
 
-    mle: MLEFit
+    mle: AnyMLE
     kind: str
     interval: str
     seed: int
@@ -85,7 +85,7 @@ class BootstrapFit(Fit):
 
     def _limit_finder(self, level: float) -> Callable[[Array, Array, Array], Array]:
         """A function from a statistic's estimate, draws and gradient in beta to its limits."""
-        level, problem = _options.probability("level", level), self._problem
+        level, problem = arguments.probability("level", level), self._problem
         if self.interval != "bca":
             return lambda value, draws, _: intervals.limits(value, draws, level, self.interval)
         influence, weights = covariance.influence(problem, self._theta)[: problem.n_beta], problem.weights
@@ -136,8 +136,8 @@ class BootstrapFit(Fit):
         }
 
 
-def _check_interval(mle: MLEFit, interval: str) -> str:
-    if _options.choice("interval", interval, intervals.METHODS) == "bca" and mle.status != "converged":
+def _check_interval(mle: AnyMLE, interval: str) -> str:
+    if arguments.choice("interval", interval, intervals.METHODS) == "bca" and mle.status != "converged":
         raise BayescorrError(
             "BCa intervals need an interior maximum, and this one is on the boundary. Use 'percentile'."
         )
@@ -179,7 +179,7 @@ def _cluster_codes(spec: Spec, cluster: Any) -> Array:
     return codes
 
 
-def _notes(mle: MLEFit, replicates: resample.Replicates, clusters: Array | None) -> list[Note]:
+def _notes(mle: AnyMLE, replicates: resample.Replicates, clusters: Array | None) -> list[Note]:
     n, failed, boundary = len(replicates.codes), (~replicates.kept).sum(), replicates.boundary.sum()
     texts = []
     if mle.status == "boundary":
@@ -207,11 +207,11 @@ def _notes(mle: MLEFit, replicates: resample.Replicates, clusters: Array | None)
 
 
 def bootstrap(
-    mle: MLEFit, n_boot: int, kind: str, cluster: Any, seed: Any, n_jobs: int | None, progress: bool, interval: str
+    mle: AnyMLE, n_boot: int, kind: str, cluster: Any, seed: Any, n_jobs: int | None, progress: bool, interval: str
 ) -> BootstrapFit:
     spec, problem = mle._spec, mle._problem
-    n_boot = _options.whole("n_boot", n_boot, 2, min(_limits.REPLICATES, _limits.STORED_CELLS // problem.n_beta))
-    _options.choice("kind", kind, ("pairs", "parametric", "cluster"))
+    n_boot = arguments.whole("n_boot", n_boot, 2, min(limits.REPLICATES, limits.STORED_CELLS // problem.n_beta))
+    arguments.choice("kind", kind, ("pairs", "parametric", "cluster"))
     if (kind, cluster is None) in (("parametric", False), ("cluster", True)):
         raise BayescorrError(
             "To resample whole clusters, give cluster= a column and leave kind at 'pairs'. A parametric "
@@ -222,7 +222,7 @@ def bootstrap(
             f"There is no estimate to bootstrap: the fit's status is {mle.status!r}. Use fewer terms, or "
             "model.sample()."
         )
-    seed, n_jobs, interval = (_options.seed(seed), _options.cores("n_jobs", n_jobs), _check_interval(mle, interval))
+    seed, n_jobs, interval = (arguments.seed(seed), arguments.cores("n_jobs", n_jobs), _check_interval(mle, interval))
     clusters = None if cluster is None else _cluster_codes(spec, cluster)
     with progress_bar(n_boot, "Bootstrap", progress) as bar:
         replicates = resample.run(

@@ -8,21 +8,26 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from bayescorr._errors import BayescorrError
-from bayescorr._io.atomic import located, replacing
-from bayescorr._power.trial import Outcome
+from bayescorr._base.atomic import located, replacing
+from bayescorr._base.errors import BayescorrError
 
 FORMAT, VERSION = "bayescorr-checkpoint", 1
 
 
 class Checkpoint:
-    """Opens or starts a checkpoint. With a design whose seed is None, a file's own seed is adopted."""
+    """Opens or starts a checkpoint. With a design whose seed is None, a file's own seed is adopted.
 
-    def __init__(self, path: str | os.PathLike[str], design: dict[str, Any], fresh_seed: int) -> None:
-        self.path = located(path)
-        self.done: dict[tuple[int, int], Outcome] = {}
+    `outcome` makes a data set's outcome from the plain values that were stored.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], design: dict[str, Any], fresh_seed: int, outcome: Callable[..., Any]
+    ) -> None:
+        self.path, self.outcome = located(path), outcome
+        self.done: dict[tuple[int, int], Any] = {}
         design = self.design = json.loads(json.dumps(design))
         if self.path.is_file() and self.path.stat().st_size:
             try:
@@ -62,7 +67,7 @@ class Checkpoint:
             try:
                 batch = json.loads(line)
                 self.done |= {
-                    (batch["n"], k): Outcome(*row) for k, row in zip(batch["sets"], batch["outcomes"], strict=True)
+                    (batch["n"], k): self.outcome(*row) for k, row in zip(batch["sets"], batch["outcomes"], strict=True)
                 }
             except (ValueError, LookupError, TypeError):
                 raise self._refuse(f"is damaged at line {number}.") from None
@@ -70,7 +75,7 @@ class Checkpoint:
             os.truncate(self.path, self.path.stat().st_size - len(torn))
         return int(design["seed"])
 
-    def add(self, n: int, indices: list[int], outcomes: list[Outcome]) -> None:
+    def add(self, n: int, indices: list[int], outcomes: Sequence[Any]) -> None:
         line = json.dumps({"n": n, "sets": indices, "outcomes": outcomes}, separators=(",", ":"))
         try:
             with self.path.open("a", encoding="utf-8") as file:

@@ -10,11 +10,11 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from bayescorr._base.errors import BayescorrError, DataWarning, Note, listing
 from bayescorr._design import matrix
 from bayescorr._design.formula import Terms, is_computed, parse_terms, term_text
 from bayescorr._design.sample import lookalike_notes
-from bayescorr._errors import BayescorrError, DataWarning, Note, listing
-from bayescorr._spec import Spec
+from bayescorr._problem.spec import Spec
 
 
 def _differ(old: np.ndarray, new: np.ndarray) -> bool:

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from bayescorr import _display as display
-from bayescorr import _limits, _options
+from bayescorr._base import arguments, display, limits
 from bayescorr._engine.jit import Array
-from bayescorr._results.rows import make_rows
+from bayescorr._fits.base import AnyModel
+from bayescorr._fits.rows import make_rows
+from bayescorr._plots import charts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayescorr._model import Model
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, LEAST_BFMI = 1.01, 400, 0.005, 0.3
 
@@ -197,9 +197,7 @@ class PredictiveCheck(_Shown):
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Plot the observed correlations over the replicates' intervals."""
-        from bayescorr._report.plots import plot_predictive
-
-        return plot_predictive(self, ax)
+        return charts.draw_predictive(self.table, self._label, self.level, ax)
 
     def _display(self) -> tuple[str, dict[str, str], pd.DataFrame]:
         facts = {
@@ -219,7 +217,7 @@ class PriorPredictive(_Shown):
     model : Model
     """
 
-    model: Model
+    model: AnyModel
     _betas: Array
 
     @property
@@ -248,20 +246,20 @@ class PriorPredictive(_Shown):
 
     def plot(self, x: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Plot a histogram of rho or, given a covariate, prior curves of rho against it."""
-        from bayescorr._report.curves import plot_prior
+        from bayescorr._fits.curves import plot_prior
 
-        return plot_prior(self, x, ax)
+        return plot_prior(self.model._spec, self.rho, x, ax)
 
     def _display(self) -> tuple[str, dict[str, str], pd.DataFrame]:
         facts = {f"Prior {key}": text for key, text in self.model.priors.items() if key.startswith("beta")}
         return "Prior predictive check", facts | {"Draws": f"{len(self._betas):,}"}, self.summary()
 
 
-def prior_predictive(model: Model, draws: int, seed: int | None) -> PriorPredictive:
+def prior_predictive(model: AnyModel, draws: int, seed: int | None) -> PriorPredictive:
     from bayescorr._bayes.forward import draw_prior
     from bayescorr._bayes.target import make_target
 
-    draws = _options.whole("draws", draws, 2, min(10**6, _limits.STORED_CELLS // len(model._spec.problem.start)))
-    target, rng = make_target(model._spec.problem, model._priors), np.random.default_rng(_options.seed(seed))
+    draws = arguments.whole("draws", draws, 2, min(10**6, limits.STORED_CELLS // len(model._spec.problem.start)))
+    target, rng = make_target(model._spec.problem, model._priors), np.random.default_rng(arguments.seed(seed))
     thetas = draw_prior(target.problem, model._priors, target.geometry.centre, draws, rng)
     return PriorPredictive(model, thetas[:, : target.problem.n_beta])

@@ -4,119 +4,27 @@ from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr
+from scipy.special import ndtr
 
-from bayescorr import _display as display
-from bayescorr import _options
-from bayescorr._design.expressions import inspect_expression
-from bayescorr._design.formula import is_computed, shown
+from bayescorr._base import arguments, display
+from bayescorr._base.errors import FitWarning, Note, warn
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, DataWarning, FitWarning, Note, listing, suggestion, warn
-from bayescorr._mle import hypotheses
-from bayescorr._problem import Problem
-from bayescorr._results.rows import Rows, make_rows, on_complete, paired, warn_if_impossible
-from bayescorr._spec import Spec
+from bayescorr._fits.description import describe
+from bayescorr._fits.rows import Rows, make_rows, on_complete, paired, warn_if_impossible
+from bayescorr._problem.problem import Problem
+from bayescorr._problem.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayescorr._model import Model
 
-
-_TEST_NAMES = {"lr": "Likelihood-ratio", "bootstrap": "Bootstrap Wald"}
-
-
-@dataclass(frozen=True)
-class Test:
-    """A chi-squared test that some coefficients of beta are all zero, or that rho is constant.
-
-    Attributes
-    ----------
-    method : str
-    terms : tuple of str
-        The coefficients tested.
-    statistic, p_value : float
-        NaN, with a warning, where the test is not valid.
-    df : int
-    hypothesis : str
-        What is tested, in words.
-    """
-
-    __test__: ClassVar[bool] = False  # not a class of tests, should pytest meet it
-
-    method: str
-    terms: tuple[str, ...]
-    statistic: float
-    df: int
-    p_value: float
-    hypothesis: str
-
-    def __str__(self) -> str:
-        return (
-            f"{_TEST_NAMES.get(self.method, self.method.capitalize())} test that {self.hypothesis}: "
-            f"chi-squared = {self.statistic:.4g}, df = {self.df}, p = {self.p_value:.3g}"
-        )
-
-
-def named_columns(spec: Spec, terms: str | Sequence[str]) -> list[int]:
-    """The coefficients that some names stand for."""
-    encoder = spec.encoders["beta"]
-    known: dict[str, list[int]] = {}
-    for term, columns in encoder.by_term.items():
-        if len(term.factors) == 1 and is_computed(term.factors[0]):
-            for name in inspect_expression(term.factors[0].expr).columns:  # "age" also finds bs(age, df=4)
-                known[name] = known.get(name, []) + columns
-    known |= encoder.columns_of | {shown(str(term)): c for term, c in encoder.by_term.items() if str(term) != "1"}
-    if known.get("1") == [0] and encoder.terms.has_intercept:
-        del known["1"]
-    known |= {name: [j] for j, name in enumerate(encoder.names)}
-    names = [terms] if isinstance(terms, str) else list(terms)
-    for name in names:
-        if name not in known:
-            raise BayescorrError(
-                f"The correlation has no term {name!r}.{suggestion(name, known)} Choose from {listing(known, 20)}."
-            )
-    return sorted({j for name in names for j in known[name]})
-
-
-def has_slopes(spec: Spec) -> bool:
-    return hypotheses.degrees_of_freedom(spec.problem, None) > 0
-
-
-def tested_columns(spec: Spec, terms: str | Sequence[str] | None) -> hypotheses.Tested:
-    """The hypothesis that ``test(terms)`` stands for."""
-    problem, coefficients = spec.problem, spec.encoders["beta"].names
-    tested = None if terms is None else named_columns(spec, terms)
-    if not hypotheses.degrees_of_freedom(problem, tested):
-        raise BayescorrError(f"There are no slopes to test. Name a term, such as {coefficients[0]!r}.")
-    if terms is None or tested is None or problem.blocks["beta"].basis.has_intercept or not problem.can_be_constant:
-        return tested
-    whole_terms = [name for name in np.ravel(terms).tolist() if name not in coefficients]
-    if whole_terms and np.linalg.norm(problem.constant @ hypotheses.directions(problem, tested)[1]) > 1e-6:
-        warn(
-            DataWarning,
-            f"Without an intercept, {listing(whole_terms)} also carries the level of the correlation, so this tests "
-            "that its coefficients are 0, not that they are alike. For that, give the formula an intercept. To test "
-            "for 0 on purpose, name the coefficients.",
-        )
-    return tested
-
-
-def make_test(spec: Spec, method: str, tested: hypotheses.Tested, statistic: float, why_not: str) -> Test:
-    if np.isnan(statistic):
-        warn(FitWarning, f"The {method} test is not valid here, so its result is NaN: {why_not}.")
-    names, df = spec.encoders["beta"].names, hypotheses.degrees_of_freedom(spec.problem, tested)
-    names = (
-        names[spec.problem.blocks["beta"].basis.has_intercept :] if tested is None else tuple(names[j] for j in tested)
-    )
-    words = f"{', '.join(names)} = 0" if df == len(names) else "rho is constant"
-    return Test(method, names, statistic, df, float(chdtrc(df, statistic)), words)
+# `Model` makes the fits, so it is imported after them, and they cannot name its type.
+AnyModel: TypeAlias = Any
 
 
 def z_columns(estimate: Array, se: Array) -> dict[str, Array]:
@@ -148,7 +56,7 @@ class Fit(ABC):
     _title: ClassVar[str]
     _contrast_columns: ClassVar[tuple[str, ...]] = ("difference", "lower", "upper")
 
-    model: Model
+    model: AnyModel
     _theta: Array  # the point estimate, in the working basis
     _cov: Array  # of at least the working beta; NaN where there is no valid one
     _notes: tuple[Note, ...]
@@ -255,7 +163,7 @@ class Fit(ABC):
         covariates : bool
             Put the columns of `data` before the result.
         """
-        level, rows = _options.probability("level", level), self._rows(data)
+        level, rows = arguments.probability("level", level), self._rows(data)
         values = on_complete(lambda known: self._predict(known, level), rows)
         result = pd.DataFrame(values.T, rows.frame.index, ["rho", "lower", "upper"])
         if covariates:
@@ -267,7 +175,7 @@ class Fit(ABC):
 
         Profiles are given as in `predict`. Several rows are compared in pairs, or each with a single one.
         """
-        level, pairs = _options.probability("level", level), paired(self._rows(first), self._rows(second))
+        level, pairs = arguments.probability("level", level), paired(self._rows(first), self._rows(second))
         values = on_complete(lambda one, other: self._contrast(one, other, level), *pairs)
         return self._headed(pd.DataFrame(values.T, columns=list(self._contrast_columns)))
 
@@ -297,20 +205,21 @@ class Fit(ABC):
             The number of bins; 0 leaves them out.
         ax : Axes, optional
         """
-        from bayescorr._report.curves import plot_rho
+        from bayescorr._fits.curves import Fitted, plot_rho
 
-        return plot_rho(self, x, by, at or {}, level, bins, ax)
+        fitted = Fitted(self._spec, self._theta, self._predict, self._title, self.reliable)
+        return plot_rho(fitted, x, by, at or {}, level, bins, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, for `load`. The file includes the rows and columns used."""
-        from bayescorr._io.save import save
+        from bayescorr._fits.saving import save
 
         save(self, path)
 
     def _display(self) -> tuple[str, dict[str, str], pd.DataFrame, tuple[Note, ...]]:
         return (
             self._title,
-            display.describe(self._spec) | self._facts(0.95),
+            describe(self._spec) | self._facts(0.95),
             self.summary(),
             self._spec.notes + self._notes,
         )
@@ -320,54 +229,3 @@ class Fit(ABC):
 
     def _repr_html_(self) -> str:
         return display.html(*self._display())
-
-
-def labelled(fits: Sequence[Fit], named: dict[str, Fit]) -> dict[str, Fit]:
-    """Fits by label: a keyword, or the method with a number if it repeats."""
-    if len(fits) == 1 and isinstance(given := fits[0], dict):
-        fits, named = [], given | named
-    elif len(fits) == 1 and isinstance(given, list | tuple):
-        fits = given
-    for fit in (*fits, *named.values()) or (None,):
-        if not isinstance(fit, Fit):
-            raise BayescorrError(f"Expected one or more fits, such as model.fit_mle(), not {type(fit).__name__}.")
-    result: dict[str, Fit] = {}
-    for fit in fits:
-        label, k = fit.method, 1
-        while label in result or label in named:
-            label = f"{fit.method} {(k := k + 1)}"
-        result[label] = fit
-    return result | named
-
-
-class _WideTable(pd.DataFrame):
-    """A data frame that prints all of its columns."""
-
-    def __repr__(self) -> str:
-        return "\n".join(filter(None, [display.table_text(self), self.columns.names[-1]]))
-
-
-def compare(*fits: Fit, level: float = 0.95, **named: Fit) -> pd.DataFrame:
-    """Fits side by side: a row for each term, and each fit's estimate, standard error and interval.
-
-    Parameters
-    ----------
-    *fits : Fit
-        Labelled by their method.
-    level : float
-        The intervals' probability.
-    **named : Fit
-        Labelled by their keyword.
-    """
-    by_label = labelled(fits, named)
-    if len({(fit.model.link, fit._problem.family.meaning) for fit in by_label.values()}) > 1:
-        warn(
-            FitWarning,
-            "These fits differ in their link or in what rho means, so their coefficients are on different "
-            "scales. Compare their predict() instead.",
-        )
-    if doubtful := [label for label, fit in by_label.items() if not fit.reliable]:
-        warn(FitWarning, f"The fit {listing(doubtful)} cannot be trusted; its .warnings say why.")
-    columns = ["estimate", "se", "lower", "upper"]
-    tables = {label: fit.summary(level)[columns] for label, fit in by_label.items()}
-    return _WideTable(pd.concat(tables, axis=1, sort=False))

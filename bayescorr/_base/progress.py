@@ -8,7 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from bayescorr._process import is_writable
+from bayescorr._base.process import is_writable
 
 
 class _Bar(tqdm):

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce, warn
+from bayescorr._base.process import one_thread
 from bayescorr._design import profiles
 from bayescorr._design.arrays import named_array
-from bayescorr._design.table import header_for
 from bayescorr._engine.jit import Array
-from bayescorr._errors import BayescorrError, FitWarning, Note, announce, warn
-from bayescorr._process import one_thread
-from bayescorr._spec import Spec
+from bayescorr._problem.spec import Spec
 from bayescorr._tables.containers import as_frame
+from bayescorr._tables.lookup import header_for
 
 
 class Rows(NamedTuple):

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayescorr import _display as display
-from bayescorr import _priors
+from bayescorr._base import display
+from bayescorr._base.errors import announce
 from bayescorr._design import arrays
-from bayescorr._errors import announce
+from bayescorr._fits import point
+from bayescorr._fits.description import describe
 from bayescorr._mle.estimate import MAX_ITER, TOL
-from bayescorr._priors import Prior, PriorSet
-from bayescorr._results import point
-from bayescorr._spec import Options, Spec, make_spec
+from bayescorr._problem.priors import Prior, PriorSet, resolve_priors
+from bayescorr._problem.spec import Options, Spec, make_spec
 
 if TYPE_CHECKING:
-    from bayescorr._results.checks import PriorPredictive
-    from bayescorr._results.posterior import PosteriorFit
+    from bayescorr._fits.checks import PriorPredictive
+    from bayescorr._fits.posterior import PosteriorFit
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -81,7 +81,7 @@ class Model:
 
     def _fill(self, spec: Spec, priors: Any) -> None:
         object.__setattr__(self, "_spec", spec)
-        object.__setattr__(self, "_priors", _priors.resolve(priors, spec.problem))
+        object.__setattr__(self, "_priors", resolve_priors(priors, spec.problem))
         object.__setattr__(self, "_given_priors", dict(priors) if isinstance(priors, Mapping) else priors)
 
     @classmethod
@@ -251,18 +251,18 @@ class Model:
         log_likelihood : bool
             Keep the draws x rows array of log-likelihoods in ``idata``. `PosteriorFit.loo` does not need it.
         """
-        from bayescorr._results.sampling import sample
+        from bayescorr._fits.sampling import sample
 
         return sample(self, draws, tune, chains, cores, seed, progress, sampler, target_accept, log_likelihood)
 
     def prior_predictive(self, draws: int = 1000, *, seed: int | None = None) -> PriorPredictive:
         """What the priors say about rho before the responses are seen."""
-        from bayescorr._results.checks import prior_predictive
+        from bayescorr._fits.checks import prior_predictive
 
         return prior_predictive(self, draws, seed)
 
     def _facts(self) -> dict[str, str]:
-        return display.describe(self._spec) | {f"Prior {key}": text for key, text in self.priors.items()}
+        return describe(self._spec) | {f"Prior {key}": text for key, text in self.priors.items()}
 
     def __repr__(self) -> str:
         return display.text("Correlation regression", self._facts(), None, self._spec.notes)

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, limits, option checks, displays, progress and atomic writes."""

@@ -1,0 +1,1 @@
+"""`Model` and the public fits, which delegate to the layers before them."""

@@ -1,1 +1,0 @@
-"""Saved fits, and writing a file whole or not at all."""

@@ -1,0 +1,1 @@
+"""A model as arrays, with its priors and its whole description."""

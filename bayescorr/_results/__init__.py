@@ -1,1 +1,0 @@
-"""Fits, and the predictions and checks made from them."""

@@ -1,0 +1,1 @@
+"""Plain records to and from files. Nothing here knows of models."""
