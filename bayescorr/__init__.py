@@ -14,6 +14,7 @@ from bayescorr._version import __version__
 
 if TYPE_CHECKING:
     from bayescorr import datasets, regcorr
+    from bayescorr._base.prior import Prior
     from bayescorr._fits.base import Fit
     from bayescorr._fits.bootstrap import BootstrapFit
     from bayescorr._fits.checks import Diagnostics, Loo, PredictiveCheck, PriorPredictive
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from bayescorr._power.search import SampleSize, sample_size
     from bayescorr._power.simulate import simulate
     from bayescorr._power.study import PowerStudy, power_study
-    from bayescorr._problem.priors import Prior
     from bayescorr._report.page import report
     from bayescorr._tables.read import read_table
 
@@ -38,6 +38,7 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
+    "_base.prior": ("Prior",),
     "_fits.base": ("Fit",),
     "_fits.bootstrap": ("BootstrapFit",),
     "_fits.checks": ("Diagnostics", "Loo", "PredictiveCheck", "PriorPredictive"),
@@ -50,7 +51,6 @@ _HOMES = {
     "_power.search": ("SampleSize", "sample_size"),
     "_power.simulate": ("simulate",),
     "_power.study": ("PowerStudy", "power_study"),
-    "_problem.priors": ("Prior",),
     "_report.page": ("report",),
     "_tables.read": ("read_table",),
 }

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from bayescorr._base.errors import BayescorrError
+from bayescorr._base.prior import Prior
 from bayescorr._bayes.nuts import Settings, run_nutpie
 from bayescorr._bayes.target import make_target
 from bayescorr._engine import penalty
 from bayescorr._engine.evaluate import evaluate
 from bayescorr._engine.jit import Array
-from bayescorr._families.student import v_of
-from bayescorr._problem.priors import Prior, PriorSet, standard_form
+from bayescorr._problem.priors import PriorSet, standard_form
 from bayescorr._problem.problem import Problem
 
 _BATCH, _MOST_PROPOSALS = 2000, 400_000
@@ -31,21 +31,24 @@ def _draw(prior: Prior, size: int, rng: np.random.Generator) -> Array:
 
 
 def _propose(problem: Problem, priors: PriorSet, fixed: Array, size: int, rng: np.random.Generator) -> Array:
-    z = np.column_stack([_draw(prior, size, rng) for prior in priors.priors])
-    cuts = [b.at for b in problem.blocks.values() if b.part.role == "cut"]
-    for at in cuts:
+    z = np.column_stack([np.zeros(size) if prior is None else _draw(prior, size, rng) for prior in priors.priors])
+    ordered = [b.at for b in problem.blocks.values() if b.part.increasing]
+    for at in ordered:
         if len(set(priors.priors[at])) == 1:  # sorting exchangeable draws is the same as rejecting disorder
             z[:, at] = np.sort(z[:, at], axis=1)
-    if priors.nu is not None:
-        z = z[z[:, priors.nu] < penalty.MOST_NU]
-        z[:, priors.nu] = v_of(z[:, priors.nu])
+    with np.errstate(invalid="ignore"):  # a draw outside a part's support is rejected
+        z = np.column_stack([support.from_user(column) for support, column in zip(priors.supports, z.T)])
+    z = z[~np.isnan(z).any(axis=1)]
     thetas = np.tile(fixed, (len(z), 1))
+    for term in problem.penalised:
+        sd = z[:, [term.sd]] / term.block.unit
+        thetas[:, term.at] = sd * term.spreads * rng.standard_normal(thetas[:, term.at].shape)
+    for term in problem.smooths:
+        z[:, term.at] = thetas[:, term.at]
     thetas[:, : z.shape[1]] = np.linalg.solve(priors.matrix, (z - priors.shift).T).T
-    for g in problem.groupings:
-        thetas[:, g.at] = thetas[:, [g.sd]] * rng.standard_normal(thetas[:, g.at].shape)
-    for at in cuts:
+    for at in ordered:
         thetas = thetas[(np.diff(thetas[:, at]) > 0).all(axis=1)]
-    if problem.family.gauge is None:
+    if problem.family.bound_kernel is None:
         return thetas
     stage, data, work = problem.stage(), problem.data, problem.workspace()
     values = [evaluate(stage, data, data.shape[1], theta, 1, 0.0, 0.0, *work[:3]) for theta in thetas]
@@ -57,10 +60,10 @@ def draw_prior(problem: Problem, priors: PriorSet, fixed: Array, size: int, rng:
 
     Draws are exact, by rejection, unless so few are feasible that NUTS on the prior is needed.
     """
-    if len(priors.proper) < len(priors.priors):
+    if not priors.is_proper:
         raise BayescorrError("A flat prior cannot be sampled. Use the default priors, or proper ones of your own.")
     accepted, count = [], 0
-    batch = int(np.clip(2**22 // len(fixed), 1, _BATCH if problem.family.gauge else max(size, 20)))
+    batch = int(np.clip(2**22 // len(fixed), 1, _BATCH if problem.family.bound_kernel else max(size, 20)))
     while count < size:
         accepted.append(_propose(problem, priors, fixed, batch, rng))
         count += len(accepted[-1])

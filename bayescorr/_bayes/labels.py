@@ -30,14 +30,14 @@ def variables(spec: Spec, theta: Any) -> dict[str, tuple[tuple[str, ...], Any]]:
     for name, value in problem.to_user(theta).items():
         if name == "beta":
             result[name] = ("term",), value
-        elif name == "nu":
+        elif problem.blocks[name].part.is_scalar:
             result[name] = (), value[..., 0]
         elif problem.blocks[name].names and not problem.plugin:
             result[name] = (f"{name}_term",), value
     for g in problem.groupings:
-        name = f"{g.block.part.name}_{plain[g.column]}"
+        name = f"{g.block.part.name}_{plain[g.label]}"
         result[f"sd_{name}"] = (), g.block.unit * theta[..., g.sd]
-        result[name] = (f"{plain[g.column]}_level",), g.block.unit * theta[..., g.at]
+        result[name] = (f"{plain[g.label]}_level",), g.block.unit * theta[..., g.at]
     return result
 
 

@@ -22,14 +22,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayescorr._base.errors import BayescorrError
+from bayescorr._base.prior import Prior
 from bayescorr._bayes import labels
 from bayescorr._bayes.forward import draw_prior
 from bayescorr._bayes.fused import FusedLikelihood
 from bayescorr._bayes.target import Target, make_target
 from bayescorr._bayes.transform import Unconstrained, whole
 from bayescorr._engine.jit import Array
-from bayescorr._families.student import nu_of
-from bayescorr._problem.priors import Prior, PriorSet
+from bayescorr._families.parts import REAL
+from bayescorr._problem.priors import PriorSet
 from bayescorr._problem.problem import Problem
 from bayescorr._problem.spec import Spec
 
@@ -43,17 +44,16 @@ class _Parameters:
     def logp(self, theta: Any, _: Any) -> Any:
         priors, total = self.target.priors, pt.zeros(())
         z = priors.matrix @ theta[: len(priors.priors)] + priors.shift
-        if priors.nu is not None:
-            v = z[priors.nu]
-            z, total = pt.set_subtensor(v, nu_of(v)), total + pt.log(2 * v * pt.sqr(nu_of(v)))
         rows: dict[str, list[tuple[int, Prior]]] = {}
-        for j in priors.proper:
-            rows.setdefault(priors.priors[j].name, []).append((j, priors.priors[j]))
+        for j, prior in priors.stated.items():
+            rows.setdefault(prior.name, []).append((j, prior))
+            if (support := priors.supports[j]) != REAL:
+                z, total = pt.set_subtensor(z[j], support.to_user(z[j])), total + pt.log(support.slope(z[j]))
         for name, same in rows.items():
             values = {key: np.array([prior.parameters[key] for _, prior in same]) for key in same[0][1].parameters}
             total += pm.logp(getattr(pm, name).dist(**values), z[np.array([j for j, _ in same])]).sum()
-        for g in self.target.problem.groupings:
-            total += pm.logp(pm.Normal.dist(0.0, theta[g.sd]), theta[g.at]).sum()
+        for term in self.target.problem.penalised:
+            total += pm.logp(pm.Normal.dist(0.0, theta[term.sd] * term.spreads), theta[term.at]).sum()
         return total
 
     def _draw(self, size: int, rng: np.random.Generator) -> Array:
@@ -68,7 +68,7 @@ class _Parameters:
         if not isinstance(rng, np.random.Generator):
             raise TypeError("PyMC is asking whether this function is symbolic, and it is not.")
         shape = () if size is None else tuple(size)
-        if self.target.problem.family.gauge is None:
+        if self.target.problem.family.bound_kernel is None:
             return self._draw(math.prod(shape), rng).reshape(*shape, -1)
         # PyMC asks for one draw at a time, and a feasible one can be costly, so they come from a pool.
         return self._pool[rng.integers(len(self._pool), size=shape)]
@@ -80,16 +80,16 @@ class _Pairs:
     def __init__(self, problem: Problem) -> None:
         self.family, self.link = problem.family, problem.link
         self.at: dict[str, Any] = {}
-        width = 1
+        self.by_row, width = {name for name, b in problem.blocks.items() if b.part.by_row}, 1
         for name, b in problem.blocks.items():
-            self.at[name] = (0, slice(width, width + len(b.names))) if b.part.role == "cut" else (slice(None), width)
-            width += len(b.names) if b.part.role == "cut" else 1
+            self.at[name] = (slice(None), width) if b.part.by_row else (0, slice(width, width + len(b.names)))
+            width += 1 if b.part.by_row else len(b.names)
 
     def pack(self, predictors: dict[str, Any], weights: Array) -> Any:
         columns = [pt.as_tensor(weights[:, None])]
         for name, value in predictors.items():
             value = pt.as_tensor(value)
-            columns.append(pt.ones((len(weights), 1)) * value if name.startswith("cut") else value[:, None])
+            columns.append(value[:, None] if name in self.by_row else pt.ones((len(weights), 1)) * value)
         return pt.concatenate(columns, axis=1)
 
     def logp(self, y: Any, rows: Any, _: Any) -> Any:
@@ -127,7 +127,7 @@ def model_of(
 
 
 def build(spec: Spec, priors: PriorSet, fused: bool, offset: Callable[[], Any] | None) -> Any:
-    if offset is not None and (fused or spec.problem.family.gauge is not None or not callable(offset)):
+    if offset is not None and (fused or spec.problem.family.bound_kernel is not None or not callable(offset)):
         raise BayescorrError(
             "offset= takes a function, and needs fused=False and a family other than Bernoulli, whose bounds "
             "could not allow for it. For binary pairs use family='probit'."

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayescorr._bayes.target import Target
-from bayescorr._engine.posterior import FREE, SHIFT
+from bayescorr._engine.posterior import DISPLACED, FREE, INFORMATION, LEVEL, SHIFT, SPREAD
 
 
 def whole(target: Target, theta: Any) -> Any:
@@ -43,19 +43,18 @@ class Unconstrained(Transform):
 
         if geometry.bound == SHIFT:
             return geometry.sharpness * _largest(predictors["beta"] - limit(1.0)), 0.0
-        toward = float(np.sign(geometry.lean))
-        middle = -toward * _largest(-limit(toward, abs(geometry.lean))) if toward else 0.0
+        toward = float(np.sign(geometry.middle_share))
+        middle = -toward * _largest(-limit(toward, abs(geometry.middle_share))) if toward else 0.0
         side = pt.switch(predictors["beta"] >= middle, 1.0, -1.0)
         g = _largest((predictors["beta"] - middle) / (side * limit(side) - middle))
         return geometry.sharpness * pt.log(pt.maximum(g, 1e-300)), middle
 
-    def _conditional(self, head: Any) -> tuple[Any, Any]:
-        geometry = self.target.geometry
-        information, displaced = geometry.effects[:, 1], geometry.effects[:, 2:]
-        variance = 1 / (information + 1 / pt.sqr(head[geometry.sds]))
-        return variance * information * (geometry.effects[:, 0] - displaced @ head[: displaced.shape[1]]), pt.sqrt(
-            variance
-        )
+    def _conditional(self, theta: Any) -> tuple[Any, Any]:
+        """Each penalised coefficient's approximate mean and SD, given the other parameters."""
+        rows, sds = self.target.geometry.unpooled, self.target.geometry.pooled[:, 1]
+        variance = 1 / (rows[:, INFORMATION] + 1 / pt.sqr(theta[sds] * rows[:, SPREAD]))
+        estimate = rows[:, LEVEL] - rows[:, DISPLACED:] @ theta[: self.target.problem.n_fixed]
+        return variance * rows[:, INFORMATION] * estimate, pt.sqrt(variance)
 
     def _moved(self, theta: Any, amount: Any, middle: Any) -> Any:
         """theta with its intercept lowered by `amount`, or its distance from the middle times exp(-amount)."""
@@ -72,9 +71,12 @@ class Unconstrained(Transform):
         for j, below in geometry.positive.tolist():
             log_jacobian += theta[j]
             theta = pt.set_subtensor(theta[j], pt.exp(theta[j]) + (theta[below] if below >= 0 else 0.0))
-        if len(geometry.sds):
-            mean, sd = self._conditional(theta)
-            theta, log_jacobian = (pt.concatenate([theta, mean + sd * z[head:]]), log_jacobian + pt.log(sd).sum())
+        if len(pooled := geometry.pooled[:, 0]):
+            (mean, sd), theta = self._conditional(theta), pt.concatenate([theta, z[head:]])
+            theta, log_jacobian = (
+                pt.set_subtensor(theta[pooled], mean + sd * z[pooled]),
+                log_jacobian + pt.log(sd).sum(),
+            )
         if geometry.bound != FREE:
             pressure, middle = self._pressure(theta)
             theta = self._moved(theta, pt.softplus(pressure) / geometry.sharpness, middle)
@@ -96,8 +98,9 @@ class Unconstrained(Transform):
         free = theta[:head]
         for j, below in geometry.positive.tolist():
             free = pt.set_subtensor(free[j], pt.log(theta[j] - (theta[below] if below >= 0 else 0.0)))
-        z = np.linalg.inv(geometry.root) @ (free - geometry.centre[:head])
-        if len(geometry.sds):
-            mean, sd = self._conditional(theta)
-            z = pt.concatenate([z, (theta[head:] - mean) / sd])
+        inverse = np.linalg.inv(geometry.root + np.diag(np.diag(geometry.root) == 0))
+        z = inverse @ (free - geometry.centre[:head])
+        if len(pooled := geometry.pooled[:, 0]):
+            (mean, sd), z = self._conditional(theta), pt.concatenate([z, theta[head:]])
+            z = pt.set_subtensor(z[pooled], (theta[pooled] - mean) / sd)
         return pt.specify_shape(z, (self.target.size,))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescorr._engine import block
-from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, RESPONSES, WEIGHTS, copy, dot, line
+from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, RESPONSES, WEIGHTS, column, copy, dot
 from bayescorr._engine.fit import Plan, fit
 from bayescorr._engine.jit import Array, Pointer, compiled, entry, pointer
 from bayescorr._engine.newton import Work, assign
@@ -23,8 +23,8 @@ class Resamples(NamedTuple):
     clusters: Array = np.empty(0, np.int64)
     # Each replicate's count of each row.
     counts: Array = np.empty((0, 0))
-    # Each replicate's new `values` for these `lines` of the data.
-    lines: Array = np.empty(0, np.int64)
+    # Each replicate's new `values` for these `columns` of the data.
+    columns: Array = np.empty(0, np.int64)
     values: Array = np.empty((0, 0, 0))
 
 
@@ -56,7 +56,7 @@ def _pick(drawn: Resamples, used: int, data: Array, counts: Array) -> int:
 def _gather(data: Array, counts: Pointer, n: int, rows: Array, target: Array) -> int:
     """Copy the rows that were drawn, and no others, with their counts as weights. Returns how many."""
     m = 0
-    weights = line(target, WEIGHTS, 0)
+    weights = column(target, WEIGHTS, 0)
     for i in range(n):
         rows[np.uint64(m)], weights[m] = i, counts[i]
         m += counts[i] > 0
@@ -65,7 +65,7 @@ def _gather(data: Array, counts: Pointer, n: int, rows: Array, target: Array) ->
         m += 1
     for k in range(RESPONSES, len(data)):
         if k < RESPONSES + 2 or k >= FIRST_COLUMN:
-            source, out = line(data, k, 0), line(target, k, 0)
+            source, out = column(data, k, 0), column(target, k, 0)
             for i in range(m):
                 out[i] = source[rows[i]]
     return m
@@ -94,24 +94,24 @@ def refit(
     `influence` has a row for each leading parameter whose start moves by its first-order response to the
     counts, which saves an iteration of each stage.
     """
-    lines, values, used = drawn.lines, drawn.values, np.int64(0)
-    ones = line(resample, ONES, 0)
+    columns, values, used = drawn.columns, drawn.values, np.int64(0)
+    ones = column(resample, ONES, 0)
     for i in range(resample.shape[1]):
         ones[i] = 1.0
-    if len(lines):
+    if len(columns):
         for k in range(len(data)):
-            copy(line(data, k, 0), line(resample, k, 0), data.shape[1])
+            copy(column(data, k, 0), column(resample, k, 0), data.shape[1])
     for b in range(len(thetas)):
         if drawn.n_units:
             used = _pick(drawn, used, data, tallies)
-        counts = pointer(tallies, 0) if drawn.n_units else line(drawn.counts, b, 0)
-        if len(lines):
+        counts = pointer(tallies, 0) if drawn.n_units else column(drawn.counts, b, 0)
+        if len(columns):
             m = data.shape[1]
-            for k in range(len(lines)):
-                copy(pointer(values, (b * len(lines) + k) * m), line(resample, lines[k], 0), m)
+            for k in range(len(columns)):
+                copy(pointer(values, (b * len(columns) + k) * m), column(resample, columns[k], 0), m)
         else:
             m = _gather(data, counts, n, rows, resample)
         assign(start, thetas[b])
         for j in range(len(influence)):
-            thetas[b, j] += dot(line(influence, j, 0), counts, n)
+            thetas[b, j] += dot(column(influence, j, 0), counts, n)
         codes[b] = fit(plan, penalty, resample, m, thetas[b], np.bool_(True), max_iter, tol, work)[0]

@@ -117,9 +117,9 @@ def run(
     def resamples(size: int, rng: np.random.Generator) -> Resamples:
         if not parametric:
             return _draw_rows(problem, clusters, size, rng)
-        lines, values = problem.response_lines(draw_responses(problem, predictors, size, rng))
+        columns, values = problem.response_columns(draw_responses(problem, predictors, size, rng))
         values = np.pad(values, ((0, 0), (0, 0), (0, data.shape[1] - problem.n_rows)), mode="edge")
-        return Resamples(lines=lines, values=np.ascontiguousarray(values))
+        return Resamples(columns=columns, values=np.ascontiguousarray(values))
 
     def work() -> None:
         tallies, resample = block.aligned(2 * width), block.aligned(len(data), width)

@@ -94,7 +94,7 @@ def assignment(flag: str, text: str) -> tuple[str, list[str]]:
 
 
 def priors(texts: Sequence[str]) -> Any:
-    from bayescorr._problem.priors import Prior
+    from bayescorr._base.prior import Prior
 
     if not texts or list(texts) == ["flat"]:
         return "flat" if texts else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,27 @@ class Basis:
     to_user: Array
     from_user: Array
     has_intercept: bool
+    n_penalised: int = 0  # the last columns, which are orthogonal to the others but not to each other
+
+    @property
+    def n_free(self) -> int:
+        return len(self.names) - self.n_penalised
+
+
+class PenalisedTerm(NamedTuple):
+    """Some columns whose coefficients are independent normals, each with its `spreads` times the term's one SD."""
+
+    kind: str  # "group" or "smooth"
+    label: str
+    spreads: Array
+    first: int = 0  # its first column in the basis, unless its columns are indicators of `codes`
+    codes: Array | None = None  # each row's group, numbered from 0
+
+
+class Design(NamedTuple):
+    basis: Basis
+    q: Array  # the basis's columns, one in each row
+    penalised: tuple[PenalisedTerm, ...] = ()
 
 
 def _triangle(x: Array, root: Array) -> Array:
@@ -50,11 +71,10 @@ def _refuse_collinear(r: Array, j: int, names: Sequence[str], what: str) -> Baye
     )
 
 
-def orthonormalise(x: Array, weights: Array, names: Sequence[str], what: str) -> tuple[Basis, Array]:
-    """The basis of a design matrix, and its columns, one in each row of the result."""
+def orthonormalise(x: Array, weights: Array, names: Sequence[str], what: str) -> Design:
     p, share = x.shape[1], weights / weights.sum()
     if p == 0:
-        return Basis((), np.empty((0, 0)), np.empty((0, 0)), False), np.empty((0, len(x)))
+        return Design(Basis((), np.empty((0, 0)), np.empty((0, 0)), False), np.empty((0, len(x))))
     first = int(bool((x[:, 0] == 1).all()))
     means = share @ x[:, first:] if first else np.zeros(p)
     centred = x[:, first:] - means
@@ -78,4 +98,4 @@ def orthonormalise(x: Array, weights: Array, names: Sequence[str], what: str) ->
     to_user[first:, first:], from_user[first:, first:] = inverse / spread[:, None], r * spread
     if first:
         to_user[0, 1:], from_user[0, 1:] = -means @ to_user[1:, 1:], means
-    return Basis(tuple(names), to_user, from_user, bool(first)), q
+    return Design(Basis(tuple(names), to_user, from_user, bool(first)), q)

@@ -15,7 +15,7 @@ from bayescorr._base.errors import BayescorrError, DataWarning, Note, listing
 from bayescorr._design import levels
 from bayescorr._design.formula import quote
 from bayescorr._tables import dates
-from bayescorr._tables.lookup import first_row
+from bayescorr._tables.lookup import first_row, is_factor
 from bayescorr._tables.markers import MISSING
 
 _OTHER_DATE = (
@@ -25,10 +25,6 @@ _OTHER_DATE = (
 _DRESSED_NUMBER = r"[^\w]{0,3}\d[\d.,' ]*(?:%|[^\W\d_]{1,5}(?:/[^\W\d_]{1,3})?|[€$£])?\)?"
 _PRICE = r"\(?-?[€$£¥₹] ?-?\d[\d.,' ]*\)?|-?\d[\d.,' \xa0]*[€$£¥₹]"
 _FEW = 10  # distinct values, which may well be the levels of a factor
-
-
-def is_factor(column: pd.Series) -> bool:
-    return isinstance(column.dtype, pd.CategoricalDtype)
 
 
 def _stamps(column: pd.Series) -> pd.Series:

@@ -11,13 +11,7 @@ import pandas as pd
 
 from bayescorr._base.errors import DataWarning, Note, listing
 from bayescorr._engine.jit import Array
-from bayescorr._tables.lookup import unpadded
-
-
-def fold(level: Any) -> str:
-    """The form in which two spellings of a level are compared."""
-    text = unpadded(level)
-    return {"true": "yes", "false": "no"}.get(text, text)
+from bayescorr._tables.lookup import fold
 
 
 def _trimmed(level: Any) -> str:

@@ -11,10 +11,10 @@ from pandas.api import types
 
 from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError, Note, listing, suggestion
-from bayescorr._design.columns import interpret, is_factor, settle
+from bayescorr._design.columns import interpret, settle
 from bayescorr._design.levels import level_codes
 from bayescorr._engine.jit import Array
-from bayescorr._tables.lookup import first_row, header_for, headers_like, respelled
+from bayescorr._tables.lookup import first_row, header_for, headers_like, is_factor, respelled
 from bayescorr._tables.markers import MISSING
 
 

@@ -12,7 +12,7 @@ from bayescorr._base.errors import BayescorrError, DataWarning, Note
 from bayescorr._design import columns
 from bayescorr._design.expressions import Uses
 from bayescorr._design.formula import Terms, is_computed, parse_terms, shown, split_formula
-from bayescorr._tables.lookup import first_row, header_for, respelled
+from bayescorr._tables.lookup import first_row, header_for, is_factor, respelled
 
 
 class Formulas(NamedTuple):
@@ -86,7 +86,7 @@ def _is_measurement(factor: Any, frame: pd.DataFrame) -> bool:
     if is_computed(factor):
         return not factor.expr.startswith("C(") and not set(factor.expr) & set("<>")
     column = frame.get(shown(factor.expr))
-    return column is not None and not columns.is_factor(column) and column.nunique() > 2
+    return column is not None and not is_factor(column) and column.nunique() > 2
 
 
 def lookalike_notes(formulas: Formulas, frame: pd.DataFrame, headers: Sequence[str] | None) -> list[Note]:

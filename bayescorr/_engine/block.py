@@ -21,11 +21,14 @@ from bayescorr._engine.jit import Array, Pointer, exp, inline, log
 
 SIZE = 288  # a multiple of PAD, and not a power of two, so that the lines don't collide in the cache
 PAD = 16  # rows come in multiples of this; the extra ones have weight zero
-MOST_SLOTS = 6
+MARGIN_SLOTS = 4  # the most that one margin may have
+MOST_SLOTS = 1 + 2 * MARGIN_SLOTS
 
 WEIGHT, Y1, Y2, VALUE, ODDS, SPARE1, SPARE2 = (k * SIZE for k in range(7))
 _SLOT, _FIRST, _SECOND = 7, 7 + MOST_SLOTS, 7 + 2 * MOST_SLOTS
-LENGTH = (_SECOND + MOST_SLOTS * (MOST_SLOTS + 1) // 2) * SIZE
+CONSTANTS = (_SECOND + MOST_SLOTS * (MOST_SLOTS + 1) // 2) * SIZE  # the family's own
+OWN = CONSTANTS + SIZE  # from here on, room for the kernel to work in
+LENGTH = OWN + 100 * SIZE
 
 
 def aligned(*shape: int) -> Array:

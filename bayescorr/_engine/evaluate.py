@@ -9,25 +9,26 @@ import numpy as np
 from bayescorr._engine import block
 from bayescorr._engine.jit import Array, Pointer, call, compiled, entry, inline, pointer, summing
 
-# A data array has one line for each variable and one column for each row of the table. These lines
-# come first: the weights, the responses, the plug-in residuals, a constant. Design columns follow.
+# A data array is a table stored column by column: data[j] is column j. These come first: the weights, the responses,
+# the plug-in residuals, a constant. Design columns follow.
 WEIGHTS, RESPONSES, RESIDUALS, ONES, FIRST_COLUMN = 0, 1, 3, 5, 6
 
 
 class Stage(NamedTuple):
-    """One objective: which kernel to run, on which lines, and which parameters are free."""
+    """One objective: which kernel to run, on which columns, and which parameters are free."""
 
     kernel: int
-    terms: Array  # rows of (slot, line, parameter): slot += theta[parameter] * data[line]
-    groups: Array  # rows of (slot, line, parameter): slot += theta[parameter + data[line]]
+    terms: Array  # rows of (slot, column, parameter): slot += theta[parameter] * data[column]
+    groups: Array  # rows of (slot, column, parameter): slot += theta[parameter + data[column]]
     n_slots: int
-    responses: int  # the first of the two lines that the kernel reads as responses
+    responses: int  # the first of the two columns that the kernel reads as responses
     first: int  # theta[first:last] is free
     last: int
     low: float
     gain: float
     coupled: bool  # False if second derivatives across slots are zero
     bounded: bool  # True if the kernel has a log barrier
+    constants: tuple[int, int, int, int]  # for the kernel
 
 
 @summing
@@ -55,7 +56,7 @@ def dot3(a: Pointer, b: Pointer, c: Pointer, m: int) -> float:
 
 
 @inline
-def line(data: Array, index: int, start: int) -> Pointer:
+def column(data: Array, index: int, start: int) -> Pointer:
     return pointer(data, index * data.shape[1] + start)
 
 
@@ -68,20 +69,22 @@ def copy(source: Pointer, target: Pointer, m: int) -> None:
 @compiled
 def load(stage: Stage, data: Array, start: int, m: int, theta: Array, scratch: Array) -> None:
     """Fill the block with the weights, responses and linear predictors of m rows."""
-    copy(line(data, WEIGHTS, start), pointer(scratch, block.WEIGHT), m)
-    copy(line(data, stage.responses, start), pointer(scratch, block.Y1), m)
-    copy(line(data, stage.responses + 1, start), pointer(scratch, block.Y2), m)
+    copy(column(data, WEIGHTS, start), pointer(scratch, block.WEIGHT), m)
+    copy(column(data, stage.responses, start), pointer(scratch, block.Y1), m)
+    copy(column(data, stage.responses + 1, start), pointer(scratch, block.Y2), m)
+    for k in range(len(stage.constants)):
+        scratch[block.CONSTANTS + k] = stage.constants[k]
     for k in range(stage.n_slots):
         eta = pointer(scratch, block.slot(k))
         for i in range(m):
             eta[i] = 0.0
     for t in range(len(stage.terms)):
-        eta, x = pointer(scratch, block.slot(stage.terms[t, 0])), line(data, stage.terms[t, 1], start)
+        eta, x = pointer(scratch, block.slot(stage.terms[t, 0])), column(data, stage.terms[t, 1], start)
         coefficient = theta[stage.terms[t, 2]]
         for i in range(m):
             eta[i] += coefficient * x[i]
     for t in range(len(stage.groups)):
-        eta, level = pointer(scratch, block.slot(stage.groups[t, 0])), line(data, stage.groups[t, 1], start)
+        eta, level = pointer(scratch, block.slot(stage.groups[t, 0])), column(data, stage.groups[t, 1], start)
         effects = pointer(theta, stage.groups[t, 2])
         for i in range(m):
             eta[i] += effects[int(level[i])]
@@ -94,10 +97,10 @@ def add_gradient(stage: Stage, data: Array, start: int, skip: int, m: int, scrat
         parameter = stage.terms[t, 2]
         if stage.first <= parameter < stage.last:
             score = pointer(scratch, block.d1(stage.terms[t, 0]) + skip)
-            grad[parameter] += dot(score, line(data, stage.terms[t, 1], start + skip), m)
+            grad[parameter] += dot(score, column(data, stage.terms[t, 1], start + skip), m)
     for t in range(len(stage.groups)):
         score = pointer(scratch, block.d1(stage.groups[t, 0]) + skip)
-        level, effects = line(data, stage.groups[t, 1], start + skip), pointer(grad, stage.groups[t, 2])
+        level, effects = column(data, stage.groups[t, 1], start + skip), pointer(grad, stage.groups[t, 2])
         for i in range(m):
             effects[int(level[i])] += score[i]
 
@@ -108,11 +111,11 @@ def _add_hessian(stage: Stage, data: Array, start: int, m: int, scratch: Array, 
     for s in range(len(terms)):
         if not stage.first <= terms[s, 2] < stage.last:
             continue
-        x = line(data, terms[s, 1], start)
+        x = column(data, terms[s, 1], start)
         for t in range(s + 1):
             if stage.first <= terms[t, 2] < stage.last and (stage.coupled or terms[s, 0] == terms[t, 0]):
                 curvature = pointer(scratch, block.d2(terms[s, 0], terms[t, 0]))
-                value = dot3(curvature, x, line(data, terms[t, 1], start), m)
+                value = dot3(curvature, x, column(data, terms[t, 1], start), m)
                 hess[terms[s, 2], terms[t, 2]] += value
                 if s != t:
                     hess[terms[t, 2], terms[s, 2]] += value
@@ -160,7 +163,7 @@ def by_row(stage: Stage, data: Array, thetas: Array, order: int, offsets: Array,
         for start in range(0, n, block.SIZE):
             m = min(block.SIZE, n - start)
             load(stage, data, start, m, thetas[draw], scratch)
-            copy(line(data, ONES, start), pointer(scratch, block.WEIGHT), m)
+            copy(column(data, ONES, start), pointer(scratch, block.WEIGHT), m)
             call(stage.kernel, pointer(scratch, 0), m, order, stage.low, stage.gain, 0.0, 0.0)
             for k in range(len(offsets)):
                 copy(pointer(scratch, offsets[k]), pointer(out, (draw * len(offsets) + k) * n + start), m)

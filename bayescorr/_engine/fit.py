@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescorr._engine import block
-from bayescorr._engine.evaluate import RESIDUALS, RESPONSES, WEIGHTS, Stage, copy, dot3, line, load, total
+from bayescorr._engine.evaluate import RESIDUALS, RESPONSES, WEIGHTS, Stage, column, copy, dot3, load, total
 from bayescorr._engine.jit import Array, call, compiled, entry, pointer
 from bayescorr._engine.newton import (
     BOUNDARY,
@@ -48,26 +48,26 @@ class Plan(NamedTuple):
 @compiled
 def _least_squares(plan: Plan, data: Array, n: int, theta: Array, work: Work) -> int:
     """Both normal margins in closed form, leaving their standardised residuals in `data`."""
-    terms, w, hess = plan.margins.terms, line(data, WEIGHTS, 0), work.hess
+    terms, w, hess = plan.margins.terms, column(data, WEIGHTS, 0), work.hess
     count = total(w, n)
     for r in range(2):
         begin, p = plan.linear[r, 0], plan.linear[r, 1] - plan.linear[r, 0]
-        y, e = line(data, RESPONSES + r, 0), line(data, RESIDUALS + r, 0)
+        y, e = column(data, RESPONSES + r, 0), column(data, RESIDUALS + r, 0)
         shared = r == 1 and p == plan.linear[0, 1] - plan.linear[0, 0]
         for j in range(p):
-            work.grad[j] = dot3(w, line(data, terms[begin + j, 1], 0), y, n)
+            work.grad[j] = dot3(w, column(data, terms[begin + j, 1], 0), y, n)
             shared = shared and terms[begin + j, 1] == terms[plan.linear[0, 0] + j, 1]
         if not shared:
             for j in range(p):
-                x = line(data, terms[begin + j, 1], 0)
+                x = column(data, terms[begin + j, 1], 0)
                 for k in range(j + 1):
-                    hess[j, k] = -dot3(w, x, line(data, terms[begin + k, 1], 0), n)
+                    hess[j, k] = -dot3(w, x, column(data, terms[begin + k, 1], 0), n)
             if not factor(hess, np.int64(0), p, 1e-11):
                 return SEPARATED
         solve(hess, work.grad, np.int64(0), p, work.step)
         copy(y, e, n)
         for j in range(p):
-            coefficient, x = work.step[j], line(data, terms[begin + j, 1], 0)
+            coefficient, x = work.step[j], column(data, terms[begin + j, 1], 0)
             theta[terms[begin + j, 2]] = coefficient
             for i in range(n):
                 e[i] -= coefficient * x[i]
@@ -93,8 +93,8 @@ def _fit_margins(plan: Plan, penalty: Penalty, data: Array, n: int, theta: Array
             m = min(block.SIZE, n - start)
             load(plan.margins, data, start, m, theta, work.scratch)
             call(plan.residuals, pointer(work.scratch, 0), m, 0, 0.0, 0.0, 0.0, 0.0)
-            copy(pointer(work.scratch, block.Y1), line(data, RESIDUALS, start), m)
-            copy(pointer(work.scratch, block.Y2), line(data, RESIDUALS + 1, start), m)
+            copy(pointer(work.scratch, block.Y1), column(data, RESIDUALS, start), m)
+            copy(pointer(work.scratch, block.Y2), column(data, RESIDUALS + 1, start), m)
     return CONVERGED
 
 

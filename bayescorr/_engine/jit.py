@@ -82,6 +82,12 @@ def pointer(context: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def shifted(context: Any, start: Any, offset: Any) -> Any:
+    """A pointer, moved on by some elements."""
+    return _DOUBLES(_DOUBLES, types.int64), lambda c, builder, s, args: builder.gep(args[0], [args[1]])
+
+
+@intrinsic
 def _bits(context: Any, x: Any) -> Any:
     return types.int64(types.float64), lambda c, builder, s, args: builder.bitcast(args[0], ir.IntType(64))
 

@@ -10,6 +10,7 @@ import numpy as np
 from bayescorr._engine.jit import Array, compiled, entry
 
 NORMAL, STUDENT, LAPLACE, LOGISTIC, GAMMA, LOG_NORMAL = range(6)
+IDENTITY, EXPONENTIAL, DEGREES = range(3)  # the function of z that a prior is on: z, exp(z) or nu(z)
 
 # The Student family's parameter is v, with 1 / nu = 1 / MOST_NU + v**2. Normal tails are then the
 # regular maximum v = 0, not a limit at infinity.
@@ -21,12 +22,19 @@ class Penalty(NamedTuple):
 
     matrix: Array
     shift: Array
-    kinds: Array  # rows of (density, whether it is a density of nu(z) and not of z)
+    kinds: Array  # rows of (density, function of z that it is a density of)
     shapes: Array  # rows of (location, scale, shape, log of the normalising constant)
 
 
 def no_penalty() -> Penalty:
     return Penalty(np.empty((0, 0)), np.empty(0), np.empty((0, 2), np.int64), np.empty((0, 4)))
+
+
+def joined(one: Penalty, other: Penalty) -> Penalty:
+    """The product of two densities of the same parameters."""
+    if not (len(one.shift) and len(other.shift)):
+        return one if len(one.shift) else other
+    return Penalty(*map(np.concatenate, zip(one, other)))
 
 
 @compiled
@@ -52,6 +60,17 @@ def _density(kind: int, t: float, shape: float) -> tuple[float, float, float]:
     return -u - 0.5 * precision * u * u, -(1 + precision * u) / t, (1 + precision * (u - 1)) / (t * t)
 
 
+@compiled
+def _change(support: int, z: float) -> tuple[float, float, float, float, float]:
+    """The function of z that a prior is on, with two derivatives; and two of the log of its first one's size."""
+    if support == EXPONENTIAL:
+        x = math.exp(z)
+        return x, x, x, 1.0, 0.0
+    x = 1 / (1 / MOST_NU + z * z)
+    slope = -2 * z * x * x
+    return x, slope, 2 * x * x * (4 * z * z * x - 1), 1 / z - 4 * z * x, -1 / (z * z) - 4 * (x + z * slope)
+
+
 @entry
 def add_penalty(penalty: Penalty, theta: Array, order: int, grad: Array, hess: Array) -> float:
     """The log prior. Its derivatives are added to `grad`, and to `hess` if order is 2."""
@@ -62,16 +81,16 @@ def add_penalty(penalty: Penalty, theta: Array, order: int, grad: Array, hess: A
         z = penalty.shift[r]
         for j in range(size):
             z += row[j] * theta[j]
-        of_nu = penalty.kinds[r, 1] == 1
-        x = 1 / (1 / MOST_NU + z * z) if of_nu else z
+        support = penalty.kinds[r, 1]
+        x, slope, bend, log_slope_1, log_slope_2 = (
+            (z, 1.0, 0.0, 0.0, 0.0) if support == IDENTITY else _change(support, z)
+        )
         scale = penalty.shapes[r, 1]
         value, first, second = _density(penalty.kinds[r, 0], (x - penalty.shapes[r, 0]) / scale, penalty.shapes[r, 2])
         first, second = first / scale, second / (scale * scale)
-        if of_nu:  # change of variable, with |d nu / dz| = 2 z nu**2
-            slope, bend = -2 * z * x * x, 2 * x * x * (4 * z * z * x - 1)
-            value += np.log(-slope)
-            second = second * slope * slope + first * bend - 1 / (z * z) - 4 * (x + z * slope)
-            first = first * slope + 1 / z - 4 * z * x
+        if support != IDENTITY:
+            value += np.log(-slope if support == DEGREES else slope)
+            first, second = first * slope + log_slope_1, second * slope * slope + first * bend + log_slope_2
         result += value + penalty.shapes[r, 3]
         for j in range(size):
             grad[j] += first * row[j]

@@ -4,10 +4,10 @@ Four maps lead from z to the parameters, and each adds its log Jacobian.
 
 1. An affine map, from a normal approximation at the mode.
 2. exp for a positive parameter, and for the gap between one threshold and the next.
-3. A varying intercept is its approximate conditional mean plus z times its approximate conditional SD. That
-   is the centred form for a group with much information, and the non-centred form for one with little.
+3. A penalised coefficient is its approximate conditional mean plus z times its approximate conditional SD. That
+   is the centred form for one with much information, and the non-centred form for one with little.
 4. A map onto the correlations that binary margins allow, which is the identity far from the bound. With g the
-   largest of the family's gauge over the rows and k the sharpness:
+   largest extremity of any row (see `Family.bound_kernel`) and k the sharpness:
 
    - `SHIFT`, for the logistic link, lowers the intercept so that g becomes -softplus(-k g) / k.
    - `SHRINK`, for the others, multiplies beta's distance from a constant correlation, the *middle*, by
@@ -25,36 +25,37 @@ import numpy as np
 
 from bayescorr._engine import block
 from bayescorr._engine.evaluate import Stage, add_gradient, evaluate, load
-from bayescorr._engine.jit import Array, call, compiled, entry, pointer
+from bayescorr._engine.jit import Array, call, compiled, entry, inline, pointer
 from bayescorr._engine.penalty import Penalty, add_penalty
 
 FREE, SHIFT, SHRINK = range(3)
+LEVEL, INFORMATION, SPREAD, DISPLACED = range(4)
 
 
 class Geometry(NamedTuple):
     centre: Array  # of all parameters, before maps 2 to 4; those that are not sampled stay here
-    root: Array  # map 1, on the first len(root) parameters
+    root: Array  # map 1, on the first len(root) parameters; zero for the penalised ones among them
     positive: Array  # rows of (parameter, the parameter it lies above or -1)
-    sds: Array  # for each varying intercept, the parameter that is its SD
-    effects: Array  # for each, its estimate, its information, and how the coefficients displace it
+    pooled: Array  # rows of (a penalised coefficient, the parameter that is its term's SD)
+    unpooled: Array  # for each: its LEVEL, INFORMATION and SPREAD, and how far it is DISPLACED by each coefficient
     bound: int
     constant: Array  # the direction that adds 1 to the correlation's linear predictor
     shrunk: Array  # 1 for each parameter that SHRINK moves
-    lean: float  # the middle's signed share of the bound
+    middle_share: float  # the middle's signed share of the bound
     sharpness: float
-    gauge: int
+    bound_kernel: int
 
 
 @entry
 def farthest(
-    stage: Stage, gauge: int, data: Array, theta: Array, middle: float, lean: float, scratch: Array, grad: Array
+    stage: Stage, kernel: int, data: Array, theta: Array, middle: float, share: float, scratch: Array, grad: Array
 ) -> float:
-    """The largest gauge over the rows, and its gradient."""
+    """The largest extremity over the rows, and its gradient."""
     best = -np.inf
     for start in range(0, data.shape[1], block.SIZE):
         m = min(block.SIZE, data.shape[1] - start)
         load(stage, data, start, m, theta, scratch)
-        call(gauge, pointer(scratch, 0), m, 1, stage.low, stage.gain, middle, lean)
+        call(kernel, pointer(scratch, 0), m, 1, stage.low, stage.gain, middle, share)
         values, row = pointer(scratch, block.VALUE), -1
         for i in range(m):
             if values[i] > best:
@@ -71,15 +72,118 @@ def _softplus(x: float) -> float:
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
 
-@compiled
+@inline
 def _conditional(geometry: Geometry, k: int, theta: Array) -> tuple[float, float, float]:
-    """For varying intercept k: its unpooled estimate, the share of that which pooling keeps, and its SD."""
-    row = geometry.effects[k]
-    estimate = row[0]
-    for j in range(len(row) - 2):
-        estimate -= row[j + 2] * theta[j]
-    variance = 1 / (row[1] + 1 / (theta[geometry.sds[k]] * theta[geometry.sds[k]]))
-    return estimate, variance * row[1], math.sqrt(variance)
+    """For penalised coefficient k: its unpooled estimate, the share of that which pooling keeps, and its SD."""
+    row = geometry.unpooled[k]
+    estimate, prior_sd = row[LEVEL], theta[geometry.pooled[k, 1]] * row[SPREAD]
+    for j in range(len(row) - DISPLACED):
+        estimate -= row[DISPLACED + j] * theta[j]
+    variance = 1 / (row[INFORMATION] + 1 / (prior_sd * prior_sd))
+    return estimate, variance * row[INFORMATION], math.sqrt(variance)
+
+
+@inline
+def _unbounded(geometry: Geometry, z: Array, theta: Array) -> float:
+    """Maps 1 to 3, and their log Jacobian."""
+    log_jacobian = 0.0
+    for j in range(len(theta)):
+        theta[j] = geometry.centre[j]
+    for j in range(len(geometry.root)):
+        for i in range(j + 1):
+            theta[j] += geometry.root[j, i] * z[i]
+    for r in range(len(geometry.positive)):
+        j, below = geometry.positive[r, 0], geometry.positive[r, 1]
+        log_jacobian += theta[j]
+        theta[j] = math.exp(theta[j]) + (theta[below] if below >= 0 else 0.0)
+    for k in range(len(geometry.pooled)):
+        j, (estimate, share, sd) = geometry.pooled[k, 0], _conditional(geometry, k, theta)
+        theta[j] = share * estimate + sd * z[j]
+        log_jacobian += np.log(sd)
+    return log_jacobian
+
+
+@inline
+def _back_to_z(geometry: Geometry, z: Array, theta: Array, grad: Array, out: Array) -> None:
+    """The chain rule through maps 3 to 1, with their Jacobians. It overwrites `grad`."""
+    for j in range(len(out)):
+        out[j] = 0.0
+    for k in range(len(geometry.pooled)):
+        j, scale, (estimate, share, sd) = geometry.pooled[k, 0], geometry.pooled[k, 1], _conditional(geometry, k, theta)
+        pull, row = grad[j], geometry.unpooled[k]
+        out[j] = pull * sd
+        grad[scale] += (pull * (2 * share * estimate + sd * z[j]) + 1) * (1 - share) / theta[scale]
+        for i in range(len(row) - DISPLACED):
+            grad[i] -= pull * share * row[DISPLACED + i]
+    for r in range(len(geometry.positive) - 1, -1, -1):
+        j, below = geometry.positive[r, 0], geometry.positive[r, 1]
+        if below >= 0:
+            grad[below] += grad[j]
+        grad[j] = grad[j] * (theta[j] - (theta[below] if below >= 0 else 0.0)) + 1
+    for j in range(len(geometry.root)):
+        for i in range(j + 1):
+            out[i] += geometry.root[j, i] * grad[j]
+
+
+class _Squeeze(NamedTuple):
+    """What map 4 did."""
+
+    extremity: float
+    middle: float
+    softplus: float
+    n_shrunk: float
+
+
+@inline
+def _squeeze(geometry: Geometry, stage: Stage, data: Array, scratch: Array, memory: Array) -> _Squeeze:
+    """Map 4, from memory[1] to memory[0]. The extremity's gradient goes to memory[3], and the middle's to memory[4]."""
+    theta, inner, kernel, k = memory[0], memory[1], geometry.bound_kernel, geometry.sharpness
+    middle, share = 0.0, geometry.middle_share
+    if share != 0:
+        middle = -np.sign(share) * farthest(stage, kernel, data, inner, 0.0, share, scratch, memory[4])
+    g = farthest(stage, kernel, data, inner, middle, 0.0, scratch, memory[3])
+    soft = _softplus(k * np.log(g) if geometry.bound == SHRINK else k * g)
+    ratio, count = math.exp(-soft / k), 0.0
+    for j in range(len(theta)):
+        if geometry.bound == SHIFT:
+            theta[j] -= soft / k * geometry.constant[j]
+        elif geometry.shrunk[j] > 0:
+            theta[j] = ratio * theta[j] + (1 - ratio) * middle * geometry.constant[j]
+            count += 1
+    return _Squeeze(g, middle, soft, count)
+
+
+@inline
+def _back_through_squeeze(geometry: Geometry, squeeze: _Squeeze, memory: Array) -> None:
+    """The chain rule through map 4, with its Jacobian, on the gradient in memory[2]."""
+    theta, grad, of_extremity, of_middle, k = memory[0], memory[2], memory[3], memory[4], geometry.sharpness
+    level = outward = steepness = 0.0
+    for j in range(len(theta)):
+        level += grad[j] * geometry.constant[j]
+        outward += grad[j] * geometry.shrunk[j] * (theta[j] - squeeze.middle * geometry.constant[j])
+        steepness += of_extremity[j] * geometry.constant[j]
+    g, ratio, share = squeeze.extremity, math.exp(-squeeze.softplus / k), geometry.middle_share
+    in_g = math.expm1(-squeeze.softplus) * (
+        k + level if geometry.bound == SHIFT else (k + squeeze.n_shrunk + outward) / g
+    )
+    in_middle = (1 - ratio) * level + in_g * (g - 1) * steepness if share != 0 else 0.0
+    for j in range(len(theta)):
+        grad[j] *= ratio if geometry.shrunk[j] > 0 else 1.0
+        grad[j] += in_g * of_extremity[j] - in_middle * np.sign(share) * of_middle[j]
+
+
+@inline
+def _add_pooled_prior(geometry: Geometry, theta: Array, grad: Array) -> float:
+    """The log density of the penalised coefficients, given their SDs."""
+    value = 0.0
+    for k in range(len(geometry.pooled)):
+        j, scale = geometry.pooled[k, 0], geometry.pooled[k, 1]
+        sd = theta[scale] * geometry.unpooled[k, SPREAD]
+        standard = theta[j] / sd
+        value -= 0.5 * standard * standard + np.log(sd * math.sqrt(2 * math.pi))
+        grad[j] -= standard / sd
+        grad[scale] += (standard * standard - 1) / theta[scale]
+    return value
 
 
 @entry
@@ -90,82 +194,18 @@ def log_posterior(
 
     With an empty `out`, only the parameters are computed.
     """
-    theta, inner, grad, normal, drift = memory[0], memory[1], memory[2], memory[3], memory[4]
-    head, size, k = len(geometry.root), len(theta), geometry.sharpness
-    value = 0.0
-    for j in range(size):
-        inner[j] = geometry.centre[j]
-    for j in range(head):
-        for i in range(j + 1):
-            inner[j] += geometry.root[j, i] * z[i]
-    for r in range(len(geometry.positive)):
-        j, below = geometry.positive[r, 0], geometry.positive[r, 1]
-        value += inner[j]
-        inner[j] = math.exp(inner[j]) + (inner[below] if below >= 0 else 0.0)
-    for e in range(len(geometry.sds)):
-        estimate, share, sd = _conditional(geometry, e, inner)
-        inner[head + e] = share * estimate + sd * z[head + e]
-        value += np.log(sd)
-
-    g = middle = 0.0
-    side = -1.0 if geometry.lean > 0 else 1.0
-    if geometry.lean != 0:
-        middle = side * farthest(stage, geometry.gauge, data, inner, 0.0, geometry.lean, scratch, drift)
-    if geometry.bound != FREE:
-        g = farthest(stage, geometry.gauge, data, inner, middle, 0.0, scratch, normal)
-    t = k * np.log(g) if geometry.bound == SHRINK else k * g
-    soft = _softplus(t)
-    pressed, ratio, count = -math.expm1(-soft), math.exp(-soft / k), 0.0
-    for j in range(size):
+    theta, inner, grad, order = memory[0], memory[1], memory[2], np.int64(1)
+    value, squeeze = _unbounded(geometry, z, inner), _Squeeze(0.0, 0.0, 0.0, 0.0)
+    for j in range(len(theta)):
         theta[j] = inner[j]
-        if geometry.bound == SHIFT:
-            theta[j] -= soft / k * geometry.constant[j]
-        elif geometry.shrunk[j] > 0:
-            theta[j] = ratio * theta[j] + (1 - ratio) * middle * geometry.constant[j]
-            count += 1
     if geometry.bound != FREE:
-        value -= soft * (1 + count / k)
+        squeeze = _squeeze(geometry, stage, data, scratch, memory)
+        value -= squeeze.softplus * (1 + squeeze.n_shrunk / geometry.sharpness)
     if len(out) == 0:
         return value
-
-    order = np.int64(1)
     value += evaluate(stage, data, data.shape[1], theta, order, 0.0, 0.0, scratch, grad, memory)
-    value += add_penalty(penalty, theta, order, grad, memory)
-    for e in range(len(geometry.sds)):
-        sd = theta[geometry.sds[e]]
-        standard = theta[head + e] / sd
-        value -= 0.5 * standard * standard + np.log(sd * math.sqrt(2 * math.pi))
-        grad[head + e] -= standard / sd
-        grad[geometry.sds[e]] += (standard * standard - 1) / sd
-
-    # The chain rule, back through maps 4 to 1.
-    if geometry.bound != FREE and pressed > 0:
-        level = outward = steepness = 0.0
-        for j in range(size):
-            level += grad[j] * geometry.constant[j]
-            outward += grad[j] * geometry.shrunk[j] * (theta[j] - middle * geometry.constant[j])
-            steepness += normal[j] * geometry.constant[j]
-        in_g = -pressed * (k + level if geometry.bound == SHIFT else (k + count + outward) / g)
-        in_middle = (1 - ratio) * level + in_g * (g - 1) * steepness if geometry.lean != 0 else 0.0
-        for j in range(size):
-            grad[j] *= ratio if geometry.shrunk[j] > 0 else 1.0
-            grad[j] += in_g * normal[j] + in_middle * side * drift[j]
-    for e in range(len(geometry.sds)):
-        estimate, share, sd = _conditional(geometry, e, inner)
-        pull, row = grad[head + e], geometry.effects[e]
-        out[head + e] = pull * sd
-        in_log_sd = pull * (2 * share * estimate + sd * z[head + e]) + 1
-        grad[geometry.sds[e]] += in_log_sd * (1 - share) / inner[geometry.sds[e]]
-        for j in range(len(row) - 2):
-            grad[j] -= pull * share * row[j + 2]
-    for r in range(len(geometry.positive) - 1, -1, -1):
-        j, below = geometry.positive[r, 0], geometry.positive[r, 1]
-        if below >= 0:
-            grad[below] += grad[j]
-        grad[j] = grad[j] * (inner[j] - (inner[below] if below >= 0 else 0.0)) + 1
-    for i in range(head):
-        total = 0.0
-        for j in range(i, head):
-            total += geometry.root[j, i] * grad[j]
-        out[i] = total
+    value += add_penalty(penalty, theta, order, grad, memory) + _add_pooled_prior(geometry, theta, grad)
+    if squeeze.softplus > 0:
+        _back_through_squeeze(geometry, squeeze, memory)
+    _back_to_z(geometry, z, inner, grad, out)
     return value if np.isfinite(value) else -np.inf

@@ -1,46 +1,41 @@
-"""Families and links. A new family is one module, and an entry in `_NAMED`."""
+"""Links, margins, and the families that join two margins."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from bayescorr._base import arguments
-from bayescorr._base.errors import BayescorrError
-from bayescorr._families.base import Family, Kind
+from bayescorr._base.errors import BayescorrError, listing
+from bayescorr._families.base import Family
 from bayescorr._families.bernoulli import Bernoulli
-from bayescorr._families.latent import KINDS, Latent
+from bayescorr._families.gaussian import Gaussian
+from bayescorr._families.margins import MARGINS, guess_margin
 from bayescorr._families.normal import Normal
 from bayescorr._families.student import Student
 
-_NAMED: dict[str, Family] = {
-    "normal": Normal(),
-    "bernoulli": Bernoulli(),
-    "student": Student(),
-    "probit": Latent(("probit", "probit")),
-    "ordinal": Latent(("ordinal", "ordinal")),
-}
+# These have kernels of their own. Every other family is two margins with a Gaussian dependence.
+_OWN_KERNELS: dict[str, Family] = {"normal": Normal(), "bernoulli": Bernoulli(), "student": Student()}
 
 
 def get_family(name: str | Sequence[str]) -> Family:
     """The family with this name, or for this pair of margins."""
-    if not isinstance(name, list | tuple):
-        return _NAMED[arguments.choice("family", name, _NAMED)]
-    if len(name) != 2:
+    names = name if isinstance(name, list | tuple) else (name, name)
+    if len(names) != 2:
         raise BayescorrError(f"family={name!r} must be one name, or a pair with one name for each response.")
-    first, second = (arguments.choice("family", margin, _NAMED) for margin in name)
-    if first == second:
-        return _NAMED[first]
-    if first not in KINDS or second not in KINDS:
+    first, second = (arguments.choice("family", margin, {**_OWN_KERNELS, **MARGINS}) for margin in names)
+    if first == second and first in _OWN_KERNELS:
+        return _OWN_KERNELS[first]
+    if first not in MARGINS or second not in MARGINS:
         raise BayescorrError(
-            f"family={name!r} has no joint distribution: only 'normal', 'probit' and 'ordinal' can be mixed, "
+            f"family={name!r} has no joint distribution: only {listing(MARGINS)} can be mixed, "
             "because they share a latent normal pair. Use 'probit' for a binary response in a mixed pair."
         )
-    return Latent((first, second))
+    return Gaussian((MARGINS[first], MARGINS[second]))
 
 
-def family_for(kinds: Sequence[Kind]) -> Family:
-    """The family that ``family="auto"`` chooses for responses of these kinds."""
-    if tuple(kinds) == ("binary", "binary"):
-        return _NAMED["bernoulli"]
-    margins = {kind: name for name, kind in KINDS.items()}
-    return get_family([margins[kind] for kind in kinds])
+def family_for(columns: Sequence[pd.Series]) -> Family:
+    """The family that ``family="auto"`` chooses for these responses."""
+    names = [guess_margin(column) for column in columns]
+    return get_family("bernoulli" if names == ["probit", "probit"] else names)

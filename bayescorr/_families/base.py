@@ -5,33 +5,18 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
 from bayescorr._base.errors import Note
 from bayescorr._engine.jit import Array, Kernel
 from bayescorr._families.links import Link
+from bayescorr._families.margins.base import Margin
+from bayescorr._families.parts import BETA, Part
 
-Kind: TypeAlias = Literal["continuous", "binary", "ordinal"]
-
-# Each part's linear predictor by row, in the responses' units; for a "cut" part, the thresholds.
+# Each part's linear predictor by row, in the responses' units; for thresholds, their values.
 Predictors: TypeAlias = Mapping[str, Any]
-
-
-class Part(NamedTuple):
-    """A set of coefficients, and the kernel's slots that it feeds."""
-
-    role: Literal["beta", "mean", "scale", "cut", "nu"]
-    response: int | None
-    slots: tuple[int, ...]
-
-    @property
-    def name(self) -> str:
-        return self.role if self.response is None else f"{self.role}{self.response + 1}"
-
-
-BETA = Part("beta", None, (0,))
 
 
 class Plugin(NamedTuple):
@@ -40,6 +25,7 @@ class Plugin(NamedTuple):
     margins: Kernel | None  # None: the family's own kernel at rho = 0
     residuals: Kernel  # replaces the block's responses with what `correlation` needs
     correlation: Kernel
+    least_squares: tuple[tuple[str, str], ...] = ()  # means and log SDs, in closed form if the SDs are constant
 
 
 class Residuals(NamedTuple):
@@ -54,10 +40,12 @@ class Residuals(NamedTuple):
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """A joint distribution of two responses with a correlation parameter.
+    """Two margins, and a dependence between them that has a correlation parameter.
 
     Responses are an (n, 2) array: values for a continuous one, codes 0, 1, ... for the others.
     """
+
+    margins: tuple[Margin, Margin]
 
     meaning: ClassVar[str] = "Pearson correlation"
     residuals_show_rho: ClassVar[bool] = True  # whether the correlation of `residuals` estimates rho
@@ -66,15 +54,6 @@ class Family(ABC):
     @abstractmethod
     def name(self) -> str | tuple[str, str]:
         """The value of ``family=`` that selects it."""
-
-    @property
-    @abstractmethod
-    def kinds(self) -> tuple[Kind, Kind]: ...
-
-    @property
-    @abstractmethod
-    def parts(self) -> tuple[Part, ...]:
-        """The coefficients, starting with `BETA`."""
 
     @property
     @abstractmethod
@@ -94,6 +73,28 @@ class Family(ABC):
         """Each response less its mean, on a common scale."""
 
     @property
+    def parts(self) -> tuple[Part, ...]:
+        """The sets of parameters in the order that saved fits store them, starting with `BETA`."""
+        first_slots = 1, 1 + self.margins[0].n_slots
+        return BETA, *(part.placed(r, first_slots[r]) for r in (0, 1) for part in self.margins[r].parts)
+
+    @property
+    def continuous(self) -> bool:
+        return all(margin.continuous for margin in self.margins)
+
+    @property
+    def discrete(self) -> bool:
+        return not any(margin.continuous for margin in self.margins)
+
+    def own(self, r: int, by_part: Mapping[str, Any]) -> dict[str, Any]:
+        """Margin r's share of some values, by role."""
+        return {part.role: by_part[part.placed(r, 0).name] for part in self.margins[r].parts}
+
+    def constants(self) -> tuple[int, int, int, int]:
+        """Whole numbers for the kernel to find in its block."""
+        return 0, 0, 0, 0
+
+    @property
     def label(self) -> str:
         return self.name if isinstance(self.name, str) else " and ".join(self.name)
 
@@ -111,26 +112,22 @@ class Family(ABC):
         return None
 
     @property
-    def gauge(self) -> Kernel | None:
-        """For a family whose margins bound rho, a kernel that says how far out each row is.
+    def bound_kernel(self) -> Kernel | None:
+        """For a family whose margins bound rho, a kernel that gives each row's *extremity*.
 
-        Its last two arguments are `middle` and `lean`. Under the logistic link it gives eta minus its upper
-        limit; under the others, eta's distance from `middle` over that of the limit on its own side. If `lean`
-        is not 0, it gives instead minus the size of the eta at which rho is that signed share of its bound.
+        Its last two arguments are `middle` and `share`. Under the logistic link the extremity is eta minus its upper
+        limit; under the others, eta's distance from `middle` over that of the limit on its own side. If `share` is
+        not 0, it gives instead minus the size of the eta at which rho is that signed share of its bound.
         """
         return None
 
     def bound_tensor(self, pt: Any, predictors: Predictors, side: Any) -> Any:
-        """For a family with a `gauge`, the size of the upper (side 1) or lower (-1) bound, in PyTensor."""
+        """For a family with a `bound_kernel`, the size of the upper (side 1) or lower (-1) bound, in PyTensor."""
         raise NotImplementedError
 
     def bounds(self, predictors: Predictors) -> tuple[Array, Array] | None:
         """The range of rho that each row's margins allow, if it is narrower than (-1, 1)."""
         return None
-
-    def kernel_responses(self, y: Array) -> Array:
-        """The responses as the kernel reads them; continuous ones arrive standardised."""
-        return y
 
     def outcomes(self, slots: Array, link: Link) -> Iterator[tuple[Array, Array]] | None:
         """Kernel responses and probabilities that average the Hessian exactly, if there are such."""

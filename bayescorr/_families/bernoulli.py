@@ -8,15 +8,18 @@ of their logarithms.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit
 
 from bayescorr._engine.block import ODDS, SPARE1, SPARE2, VALUE, WEIGHT, Y1, Y2, add_log, d1, d2, exponentiate, slot
 from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline, log
-from bayescorr._families.base import BETA, Family, Kind, Part, Plugin, Predictors
+from bayescorr._families.base import Family, Plugin, Predictors
 from bayescorr._families.links import Link, correlation
+from bayescorr._families.margins.categorical import Binary
+from bayescorr._families.parts import Mean, Part
 
 
 @inline
@@ -168,11 +171,11 @@ def _limit(b: Pointer, i: int, side: float, share: float, low: float, gain: floa
     return log((most - low) * (most - low) * inverse) / gain, fall
 
 
-def _gauge(b: Pointer, m: int, order: int, low: float, gain: float, middle: float, lean: float) -> None:
-    if lean != 0:
-        side = 1.0 if lean > 0 else -1.0
+def _extremity(b: Pointer, m: int, order: int, low: float, gain: float, middle: float, share: float) -> None:
+    if share != 0:
+        side = 1.0 if share > 0 else -1.0
         for i in range(m):
-            limit, fall = _limit(b, i, side, abs(lean), low, gain)
+            limit, fall = _limit(b, i, side, abs(share), low, gain)
             b[VALUE + i], b[d1(0) + i], b[d1(1) + i], b[d1(2) + i] = -limit, 0.0, fall, -side * fall
         return
     for i in range(m):
@@ -185,18 +188,19 @@ def _gauge(b: Pointer, m: int, order: int, low: float, gain: float, middle: floa
         b[d1(0) + i], b[d1(1) + i], b[d1(2) + i] = in_eta, in_first, -side * in_first
 
 
+@dataclass(frozen=True)
+class _LogitMargin(Binary):
+    name: ClassVar[str] = "bernoulli"
+    parts: ClassVar[tuple[Part, ...]] = (Mean("mean", (0,)),)
+
+
+@dataclass(frozen=True)
 class Bernoulli(Family):
+    margins: tuple[Binary, Binary] = (_LogitMargin(), _LogitMargin())
+
     @property
     def name(self) -> str:
         return "bernoulli"
-
-    @property
-    def kinds(self) -> tuple[Kind, Kind]:
-        return ("binary", "binary")
-
-    @property
-    def parts(self) -> tuple[Part, ...]:
-        return (BETA, Part("mean", 0, (1,)), Part("mean", 1, (2,)))
 
     @property
     def kernel(self) -> Kernel:
@@ -207,8 +211,8 @@ class Bernoulli(Family):
         return Plugin(_logistic, _cell_ratios, _second_stage)
 
     @property
-    def gauge(self) -> Kernel:
-        return _gauge
+    def bound_kernel(self) -> Kernel:
+        return _extremity
 
     def bound_tensor(self, pt: Any, predictors: Predictors, side: Any) -> Any:
         return pt.exp(-pt.abs(predictors["mean1"] - side * predictors["mean2"]) / 2 - _LEAST_GAP)

@@ -7,19 +7,18 @@ log-likelihood is f(Q) - log(1 - rho**2) / 2 - log(scale1) - log(scale2) - log(2
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
-import numpy as np
-from scipy.special import chdtrc
-
-from bayescorr._base.errors import AssumptionWarning, Note
 from bayescorr._engine.block import ODDS, SPARE1, SPARE2, VALUE, WEIGHT, Y1, Y2, d1, d2, exponentiate, slot
-from bayescorr._engine.jit import Array, Pointer, exp, inline
-from bayescorr._families.base import BETA, Family, Kind, Part, Predictors, Residuals
+from bayescorr._engine.jit import Pointer, exp, inline
+from bayescorr._families.base import Predictors
+from bayescorr._families.gaussian import Gaussian
 from bayescorr._families.links import Link, correlation
+from bayescorr._families.margins.normal import NormalMargin
+from bayescorr._families.parts import BETA, Part
 
 LOG_2PI = math.log(2 * math.pi)
-PARTS = (BETA, Part("mean", 0, (1,)), Part("mean", 1, (2,)), Part("scale", 0, (3,)), Part("scale", 1, (4,)))
 
 
 @inline
@@ -94,39 +93,17 @@ def quadratic_form(pt: Any, y: Any, predictors: Predictors, link: Link) -> tuple
     return q, -0.5 * pt.log(plus * minus) - predictors["scale1"] - predictors["scale2"] - LOG_2PI
 
 
-def _pair(predictors: Predictors, role: str) -> Array:
-    return np.stack(np.broadcast_arrays(predictors[f"{role}1"], predictors[f"{role}2"]), axis=-1)
+@dataclass(frozen=True)
+class Elliptical(Gaussian):
+    """Two normal margins under one kernel, which is faster than the general one."""
 
+    margins: tuple[NormalMargin, NormalMargin] = (NormalMargin(), NormalMargin())
+    meaning: ClassVar[str] = "Pearson correlation"
 
-def rescale(e: Array, predictors: Predictors) -> Array:
-    return _pair(predictors, "mean") + np.exp(_pair(predictors, "scale")) * e
-
-
-def check_spread(values: Array, response: int, residuals: Residuals) -> list[Note]:
-    """Koenker's (1981) test of squared residuals on the terms that the scale omits."""
-    columns, terms = residuals.omitted[response]
-    if not terms:
-        return []
-    w, n = residuals.weights, residuals.weights.sum()
-    mean = w @ values**2 / n
-    centred = values**2 - mean
-    explained = float(np.sum((columns @ (w * centred) / n) ** 2))
-    variance = w @ centred**2 / n
-    # The second condition spares large samples a warning over a change of under 3% in the SD.
-    if not explained > (0.06 * mean) ** 2 or (p := chdtrc(len(columns), n * explained / variance)) > 0.0025:
-        return []
-    text = (
-        f"The spread of {residuals.responses[response]!r} changes with covariates that scale= omits "
-        f"(p = {max(p, 1e-300):.1g}), which can pass for a changing correlation. "
-        f'Refit with scale="{" + ".join(terms)}".'
-    )
-    return [Note(AssumptionWarning, text)]
-
-
-class Elliptical(Family):
     @property
-    def kinds(self) -> tuple[Kind, Kind]:
-        return ("continuous", "continuous")
+    def parts(self) -> tuple[Part, ...]:
+        mean, scale = NormalMargin.parts
+        return BETA, mean.placed(0, 1), mean.placed(1, 2), scale.placed(0, 2), scale.placed(1, 3)
 
-    def residuals(self, y: Array, predictors: Predictors) -> Array:
-        return (y - _pair(predictors, "mean")) * np.exp(-_pair(predictors, "scale"))
+    def constants(self) -> tuple[int, int, int, int]:
+        return 0, 0, 0, 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from bayescorr._base.errors import AssumptionWarning, Note
 from bayescorr._engine.block import ODDS, VALUE, WEIGHT, Y1, Y2, add_log, d1, d2, exponentiate, slot
 from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline
 from bayescorr._families import elliptical
-from bayescorr._families.base import Part, Plugin, Predictors, Residuals, correlated_normals
+from bayescorr._families.base import Plugin, Predictors, Residuals
 from bayescorr._families.elliptical import begin, prepare, write
 from bayescorr._families.links import Link, correlation
+from bayescorr._families.spread import check_spread
 
 
 @inline
@@ -56,13 +57,7 @@ def _second_stage(b: Pointer, m: int, order: int, low: float, gain: float, mu: f
 
 
 class Normal(elliptical.Elliptical):
-    @property
-    def name(self) -> str:
-        return "normal"
-
-    @property
-    def parts(self) -> tuple[Part, ...]:
-        return elliptical.PARTS
+    residuals_show_rho: ClassVar[bool] = True
 
     @property
     def kernel(self) -> Kernel:
@@ -70,14 +65,11 @@ class Normal(elliptical.Elliptical):
 
     @property
     def plugin(self) -> Plugin:
-        return Plugin(None, _standardise, _second_stage)
+        return Plugin(None, _standardise, _second_stage, (("mean1", "scale1"), ("mean2", "scale2")))
 
     def density(self, pt: Any, y: Any, predictors: Predictors, link: Link) -> Any:
         q, rest = elliptical.quadratic_form(pt, y, predictors, link)
         return rest - q / 2
-
-    def simulate(self, rho: Array, predictors: Predictors, rng: np.random.Generator) -> Array:
-        return elliptical.rescale(correlated_normals(rho, rng), predictors)
 
     def outcomes(self, slots: Array, link: Link) -> Iterator[tuple[Array, Array]]:
         # The Hessian is quadratic in the responses, so four points with the right moments suffice.
@@ -88,8 +80,7 @@ class Normal(elliptical.Elliptical):
                 yield (slots[1:3] + np.exp(slots[3:5]) * e).T, np.full(len(rho), 0.25)
 
     def check(self, residuals: Residuals) -> list[Note]:
-        notes = [note for r in (0, 1) for note in elliptical.check_spread(residuals.values[:, r], r, residuals)]
-        return notes if residuals.robust else notes + _check_tails(residuals)
+        return check_spread(residuals) + ([] if residuals.robust else _check_tails(residuals))
 
 
 def _check_tails(residuals: Residuals) -> list[Note]:

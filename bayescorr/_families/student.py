@@ -5,18 +5,24 @@ Slot 5 holds v, with xi = 1 / nu = 1 / MOST_NU + v**2, and f(Q) = -(1 + 1 / (2 x
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from bayescorr._base.errors import Note
+from bayescorr._base import arguments
+from bayescorr._base.errors import BayescorrError, Note
+from bayescorr._base.prior import Prior
 from bayescorr._engine.block import ODDS, WEIGHT, add_log, d1, d2, slot
 from bayescorr._engine.jit import Array, Kernel, Pointer, inline, log
-from bayescorr._engine.penalty import MOST_NU
+from bayescorr._engine.penalty import DEGREES, MOST_NU
 from bayescorr._families import elliptical
-from bayescorr._families.base import Part, Predictors, Residuals, correlated_normals
+from bayescorr._families.base import Predictors, Residuals, correlated_normals
 from bayescorr._families.elliptical import begin, prepare, write
 from bayescorr._families.links import Link
+from bayescorr._families.parts import Part, Scalar, Support
+from bayescorr._families.spread import check_spread
 
 
 def nu_of(v: Any) -> Any:
@@ -25,6 +31,26 @@ def nu_of(v: Any) -> Any:
 
 def v_of(nu: Any) -> Any:
     return np.sqrt(1 / nu - 1 / MOST_NU)
+
+
+def _slope(v: Any) -> Any:
+    return 2 * v * nu_of(v) ** 2
+
+
+@dataclass(frozen=True)
+class _DegreesOfFreedom(Scalar):
+    simulate_options: ClassVar[tuple[str, ...]] = ("nu",)
+
+    def simulated(self, options: Mapping[str, Any], terms: tuple[str, ...]) -> Array:
+        nu = arguments.coefficients("nu", self.typical if options["nu"] is None else options["nu"], ("nu",))
+        if not 0 < nu[0] <= MOST_NU:
+            raise BayescorrError(f"nu must be above 0 and at most {MOST_NU:g}, not {options['nu']!r}.")
+        return v_of(nu)
+
+
+_NU = _DegreesOfFreedom(
+    "nu", (5,), None, Support(DEGREES, nu_of, v_of, _slope, even=True), Prior("Gamma", alpha=2, beta=0.1), 8.0, 5.0
+)
 
 
 @inline
@@ -67,7 +93,7 @@ class Student(elliptical.Elliptical):
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        return (*elliptical.PARTS, Part("nu", None, (5,)))
+        return (*super().parts, _NU)
 
     @property
     def kernel(self) -> Kernel:
@@ -81,8 +107,8 @@ class Student(elliptical.Elliptical):
     def simulate(self, rho: Array, predictors: Predictors, rng: np.random.Generator) -> Array:
         nu = np.broadcast_to(nu_of(predictors["nu"]), rho.shape)
         e = correlated_normals(rho, rng) / np.sqrt(rng.chisquare(nu) / nu)[..., None]
-        return elliptical.rescale(e, predictors)
+        return self.from_latent(e, predictors)
 
     def check(self, residuals: Residuals) -> list[Note]:
         tamed = np.arcsinh(residuals.values)  # the test needs fourth moments, which t residuals may lack
-        return [note for r in (0, 1) for note in elliptical.check_spread(tamed[:, r], r, residuals)]
+        return check_spread(residuals._replace(values=tamed))

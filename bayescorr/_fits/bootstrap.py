@@ -129,7 +129,7 @@ class BootstrapFit(Fit):
         return np.array([value, *np.concatenate(limits, axis=1)])
 
     def _facts(self, level: float) -> dict[str, str]:
-        boundary = f", {self.n_boundary:,} on the boundary and kept" if self._problem.family.gauge else ""
+        boundary = f", {self.n_boundary:,} on the boundary and kept" if self._problem.family.bound_kernel else ""
         return {
             "Replicates": f"{self.n_boot:,} ({self.kind}, seed {self.seed}); {self.n_failed:,} failed{boundary}",
             "Intervals": f"{100 * level:g}% {'BCa' if self.interval == 'bca' else self.interval}",

@@ -31,13 +31,11 @@ def describe(spec: Spec) -> dict[str, str]:
     }
     if scale := _terms(spec, "scale"):
         facts["Margins"] += f"; scale: {scale}"
-    for label, kind in (("Events", "binary"), ("Order", "ordinal")):
-        coded = [r for r, its_kind in zip(spec.responses, family.kinds) if its_kind == kind]
-        if coded:
-            facts[label] = "; ".join(
-                f"{r.name} = {r.levels[1]}" if kind == "binary" else f"{r.name}: {' < '.join(map(str, r.levels))}"
-                for r in coded
-            )
+    for label, words in sorted(
+        filter(None, (margin.fact(response) for margin, response in zip(family.margins, spec.responses))),
+        key=lambda fact: fact[0],
+    ):
+        facts[label] = f"{facts[label]}; {words}" if label in facts else words
     counted = f" (counting {problem.n_obs:,} observations)" if options.weights else ""
     facts["Rows"] = f"{problem.n_rows:,} used{counted}, {spec.n_dropped:,} dropped for missing values"
     return facts

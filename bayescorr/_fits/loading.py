@@ -16,6 +16,7 @@ import xarray as xr
 
 from bayescorr._base import errors
 from bayescorr._base.errors import BayescorrError, Note, announce
+from bayescorr._base.prior import Prior
 from bayescorr._bootstrap.resample import Replicates
 from bayescorr._design.matrix import Transforms
 from bayescorr._fits.base import Fit
@@ -24,7 +25,6 @@ from bayescorr._fits.model import Model
 from bayescorr._fits.point import MAPFit, MLEFit
 from bayescorr._fits.saving import ENDINGS
 from bayescorr._problem import corrections
-from bayescorr._problem.priors import Prior
 from bayescorr._problem.spec import Options, make_spec
 from bayescorr._store.records import Record, reading
 

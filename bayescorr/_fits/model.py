@@ -11,11 +11,12 @@ import pandas as pd
 
 from bayescorr._base import display
 from bayescorr._base.errors import announce
+from bayescorr._base.prior import Prior
 from bayescorr._design import arrays
 from bayescorr._fits import point
 from bayescorr._fits.description import describe
 from bayescorr._mle.estimate import MAX_ITER, TOL
-from bayescorr._problem.priors import Prior, PriorSet, resolve_priors
+from bayescorr._problem.priors import PriorSet, resolve_priors
 from bayescorr._problem.spec import Options, Spec, make_spec
 
 if TYPE_CHECKING:
@@ -155,8 +156,8 @@ class Model:
     @property
     def events(self) -> dict[str, Any]:
         """For each binary response, the value that counts as 1."""
-        kinds = self._spec.problem.family.kinds
-        return {r.name: r.levels[1] for r, kind in zip(self._spec.responses, kinds) if kind == "binary"}
+        margins = self._spec.problem.family.margins
+        return {r.name: r.levels[1] for r, margin in zip(self._spec.responses, margins) if margin.has_event}
 
     @property
     def priors(self) -> dict[str, str]:

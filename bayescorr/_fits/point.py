@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError, announce
 from bayescorr._engine.jit import Array
-from bayescorr._families.student import nu_of
+from bayescorr._families.parts import REAL
 from bayescorr._fits.base import AnyModel, Fit, margin_index, z_columns
 from bayescorr._fits.bootstrap import BootstrapFit, bootstrap
 from bayescorr._fits.rows import Rows
@@ -55,11 +55,11 @@ class _PointFit(Fit):
         (matrix, shift), p = self._problem.affine, self._problem.n_beta
         value, se = matrix @ np.nan_to_num(self._theta) + shift, np.sqrt(((matrix @ self._cov) * matrix).sum(axis=1))
         lower, upper = _normal_limits(value, se, level)
-        if "nu" in self._problem.blocks:
-            at = self._problem.blocks["nu"].at
-            lower[at], upper[at] = nu_of(upper[at]), nu_of(np.maximum(lower[at], 0))
-            se[at] = np.where(value[at] > 1e-4, se[at] * 2 * value[at] * nu_of(value[at]) ** 2, np.nan)
-            value[at] = nu_of(value[at])
+        for at, support in ((b.at, b.part.support) for b in self._problem.blocks.values() if b.part.support != REAL):
+            ends = support.to_user(np.maximum([lower[at], upper[at]], 0 if support.even else -np.inf))
+            lower[at], upper[at] = np.sort(ends, axis=0)
+            se[at] = np.where(support.even & (value[at] <= 1e-4), np.nan, se[at] * support.slope(value[at]))
+            value[at] = support.to_user(value[at])
         columns = {"estimate": value[p:], "se": se[p:], "lower": lower[p:], "upper": upper[p:]}
         return pd.DataFrame(columns, margin_index(self._spec))
 
@@ -180,7 +180,7 @@ class MAPFit(_PointFit):
 
 def _refuse_groups(model: AnyModel, call: str) -> None:
     if groupings := model._spec.problem.groupings:
-        name = groupings[0].column
+        name = groupings[0].label
         raise BayescorrError(
             f"{call} cannot fit the varying intercepts (1 | {name}), which have to be integrated out. Use "
             "model.sample(); or leave them out and use the cluster bootstrap, "

@@ -110,7 +110,7 @@ class PosteriorFit(Fit):
             "correlation" if (r := g.block.part.response) is None else f"mean of {self._spec.names[r]}"
             for g in groupings
         ]
-        index = pd.MultiIndex.from_arrays([[g.column for g in groupings], parts], names=["group", "part"])
+        index = pd.MultiIndex.from_arrays([[g.label for g in groupings], parts], names=["group", "part"])
         return _spread_table(np.column_stack([g.block.unit * self._thetas[:, g.sd] for g in groupings]), level, index)
 
     def _rho(self, rows: Rows) -> Array:
@@ -118,10 +118,10 @@ class PosteriorFit(Fit):
         thetas = self._thetas
         eta = thetas[:, : self._problem.n_beta] @ rows.q.T
         for g in self._problem.groupings:
-            if g.block.part.role != "beta" or g.column not in rows.frame:
+            if g.block.part.role != "beta" or g.label not in rows.frame:
                 continue
-            groups = rows.frame[g.column].reset_index(drop=True)
-            codes = level_codes(groups, self._spec.group_levels[g.column])
+            groups = rows.frame[g.label].reset_index(drop=True)
+            codes = level_codes(groups, self._spec.group_levels[g.label])
             effects = thetas[:, g.at][:, codes]
             for k in np.flatnonzero(codes < 0):  # seeded by its label, so that a new group is the same in every call
                 rng = np.random.default_rng([self.seed, g.sd, zlib.crc32(str(groups[k]).encode())])
@@ -276,9 +276,7 @@ def compare_loo(*fits: PosteriorFit, **named: PosteriorFit) -> pd.DataFrame:
                 f"compare_loo needs posteriors from model.sample(), but {label!r} is a {fit.method} fit."
             )
         problem = fit._problem
-        alike = [kind == "continuous" for kind in problem.family.kinds] == [
-            kind == "continuous" for kind in first.family.kinds
-        ]
+        alike = all(a.continuous == b.continuous for a, b in zip(problem.family.margins, first.family.margins))
         if not (alike and np.array_equal(problem.y, first.y) and np.array_equal(problem.weights, first.weights)):
             raise BayescorrError(
                 f"LOO compares models of the same observations, but {label!r} has other rows, or other "

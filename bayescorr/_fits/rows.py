@@ -59,7 +59,7 @@ def make_rows(spec: Spec, data: Any) -> Rows:
     terms, notes = spec.encoders["beta"].terms, list[Note]()
     names = list(dict.fromkeys(terms.uses.columns + terms.groups))
     if data is None:
-        return Rows(spec.problem.columns("beta").T, spec.frame[names].set_axis(spec.source.index[spec.frame.index]))
+        return Rows(spec.problem.design("beta").T, spec.frame[names].set_axis(spec.source.index[spec.frame.index]))
     is_matrix = isinstance(data, np.ndarray) and not data.dtype.names
     new = profiles.as_fitted(named_array(data, terms.uses.columns) if is_matrix else as_frame(data), spec.frame)
     q = _design(spec, "beta", new, notes)
@@ -92,7 +92,9 @@ def paired(first: Rows, second: Rows) -> tuple[Rows, Rows]:
 def feasible_range(spec: Spec, theta: Array, new: pd.DataFrame) -> tuple[Array, Array] | None:
     """The range of rho that the fitted margins allow in new rows, if it is bounded and they say enough."""
     problem, means = spec.problem, ("mean1", "mean2")
-    if problem.family.gauge is None or any(set(spec.encoders[m].terms.uses.columns) - set(new.columns) for m in means):
+    if problem.family.bound_kernel is None or any(
+        set(spec.encoders[m].terms.uses.columns) - set(new.columns) for m in means
+    ):
         return None
     return problem.family.bounds({m: _design(spec, m, new, []) @ theta[problem.blocks[m].at] for m in means})
 

@@ -11,12 +11,11 @@ import pandas as pd
 from bayescorr._base import arguments, limits
 from bayescorr._base.errors import BayescorrError, DataWarning, FitWarning, Note, announce
 from bayescorr._bayes import compat, labels, nuts
-from bayescorr._bayes.target import make_target, posterior_mode
+from bayescorr._bayes.target import Target, make_target
 from bayescorr._fits.base import AnyModel
 from bayescorr._fits.checks import Diagnostics
 from bayescorr._fits.posterior import PosteriorFit
 from bayescorr._mle.checks import assumption_notes
-from bayescorr._mle.estimate import estimate
 from bayescorr._problem.problem import Problem
 
 
@@ -53,7 +52,7 @@ def pointwise_notes(problem: Problem) -> list[Note]:
     return [Note(DataWarning, text)] * (problem.n_obs != problem.n_rows)
 
 
-def _notes(model: AnyModel, chains: nuts.Chains, diagnostics: Diagnostics) -> list[Note]:
+def _notes(model: AnyModel, target: Target, chains: nuts.Chains, diagnostics: Diagnostics) -> list[Note]:
     problem, priors = model._spec.problem, model._priors
     texts = [] if diagnostics.ok else [diagnostics.verdict]
     if problem.plugin:
@@ -61,16 +60,12 @@ def _notes(model: AnyModel, chains: nuts.Chains, diagnostics: Diagnostics) -> li
             "A plug-in posterior holds the margins fixed at their estimates, so its intervals are too "
             "narrow. Use margins='joint'."
         )
-    if (
-        problem.family.kinds == ("continuous",) * 2
-        and not posterior_mode(problem, priors).finite
-        and len(priors.proper)
-    ):
+    if not target.has_finite_mode and priors.is_proper and problem.family.continuous:
         texts.append(
             "The posterior has no finite mode: in some rows a response is an exact function of the other, or of the "
             "covariates. Look for a term that is computed from the responses, such as their total, and remove it."
         )
-    elif len(priors.proper) < len(priors.priors) and not estimate(problem, priors.penalty(problem.n_fixed)).finite:
+    elif not target.has_finite_mode and not priors.is_proper:
         texts.append(
             "The likelihood has no finite maximum, so with flat priors the posterior is improper. Use proper priors."
         )
@@ -107,6 +102,6 @@ def sample(
 
         run = nuts.run_pymc(target, model_of(model._spec, target, fused=True), settings)
     diagnostics = _diagnose(model, run)
-    notes = _notes(model, run, diagnostics) + (pointwise_notes(problem) if log_likelihood else [])
+    notes = _notes(model, target, run, diagnostics) + (pointwise_notes(problem) if log_likelihood else [])
     announce(notes)
     return from_chains(model, run, diagnostics, notes, sampler, settings.seed, bool(log_likelihood))

@@ -12,9 +12,9 @@ import xarray as xr
 
 from bayescorr._base.errors import Note
 from bayescorr._base.process import one_thread
-from bayescorr._design.columns import is_factor
 from bayescorr._engine.jit import Array
 from bayescorr._store.records import Record, write
+from bayescorr._tables.lookup import is_factor
 
 # How a fit ended, by the engine's codes. Files hold these words, so the codes are free to change.
 ENDINGS = ("converged", "boundary", "no_finite_maximum", "max_iter", "separated", "infeasible")

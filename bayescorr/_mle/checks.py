@@ -16,12 +16,9 @@ _POSTERIOR = "model.sample() gives a posterior that remains valid"
 
 def _separation(spec: Spec, theta: Array) -> str:
     problem = spec.problem
-    margins = [b for b in problem.blocks.values() if b.part.role in ("mean", "scale") and len(b.lines)]
+    margins = [b for b in problem.blocks.values() if b.part.response is not None and b.part.by_row and b.names]
     r = max(margins, key=lambda b: np.abs(theta[b.at]).max()).part.response or 0
-    if problem.family.kinds[r] == "continuous":
-        cause = f"The spread of {spec.names[r]!r} shrinks to zero in some rows"
-    else:
-        cause = f"Separation: the covariates predict {spec.names[r]!r} perfectly in some rows"
+    cause = problem.family.margins[r].divergence(spec.names[r])
     return (
         f"{cause}, so there is no finite maximum. Merge rare levels or use fewer terms in mean= or scale=; "
         f"{_POSTERIOR}."
@@ -70,9 +67,9 @@ def _omitted(spec: Spec, r: int) -> tuple[Array, list[str]]:
     if scale not in problem.blocks:
         return np.empty((0, 0)), []
     parts = [name for name in (scale, "beta", f"mean{r + 1}") if name in spec.encoders]
-    own = problem.blocks[scale].lines
-    lines = np.setdiff1d(np.concatenate([problem.blocks[name].lines for name in parts]), own)
-    x, q = problem.data[lines, : problem.n_rows], problem.columns(scale)
+    own = problem.blocks[scale].columns
+    others = np.setdiff1d(np.concatenate([problem.blocks[name].columns for name in parts]), own)
+    x, q = problem.data[others, : problem.n_rows], problem.design(scale)
     share = problem.weights / problem.n_obs
     x -= (x @ (q * share).T) @ q
     values, vectors = np.linalg.eigh((x * share) @ x.T)
@@ -85,7 +82,7 @@ def _negative_correlation(spec: Spec, theta: Array) -> list[Note]:
     """The score of rho at zero is a product of residuals: is it negative overall, or clearly so somewhere?"""
     problem = spec.problem
     products = problem.slot_scores(theta, problem.independence())[0]
-    q, w = problem.columns("beta"), problem.weights
+    q, w = problem.design("beta"), problem.weights
     weights = w * ((q @ (w * products)) @ q < 0)
     somewhere = weights @ products < -(2.5 + np.sqrt(len(q))) * np.sqrt(weights @ products**2)
     if not (w @ products < 0 or somewhere):
@@ -117,15 +114,15 @@ def _nearly_determined(spec: Spec, residuals: Array) -> list[Note]:
 def assumption_notes(spec: Spec, theta: Array, regular: bool = True, robust: bool = False) -> list[Note]:
     problem = spec.problem
     notes = _negative_correlation(spec, theta) if problem.link.low == 0 else []
-    if regular and "continuous" in problem.family.kinds:
+    if regular and not problem.family.discrete:
         values = problem.family.residuals(problem.y, problem.predictors(theta))
-        if set(problem.family.kinds) == {"continuous"} and (determined := _nearly_determined(spec, values)):
+        if problem.family.continuous and (determined := _nearly_determined(spec, values)):
             return notes + determined
         first = _omitted(spec, 0)
         alike = all(
             f"{role}1" in problem.blocks
             and f"{role}2" in problem.blocks
-            and np.array_equal(problem.blocks[f"{role}1"].lines, problem.blocks[f"{role}2"].lines)
+            and np.array_equal(problem.blocks[f"{role}1"].columns, problem.blocks[f"{role}2"].columns)
             for role in ("mean", "scale")
         )
         omitted = (first, first if alike else _omitted(spec, 1))

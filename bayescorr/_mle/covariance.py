@@ -48,8 +48,8 @@ def scores(problem: Problem, theta: Array) -> Iterator[tuple[slice, Array]]:
         if problem.plugin:
             by_slot[1:] = problem.slot_scores(theta, problem.independence(), rows)[1:]
         result = np.zeros((problem.n_fixed, by_slot.shape[1]))
-        for slot, line, parameter in problem.terms:
-            result[parameter] += by_slot[slot] * problem.data[line, rows]
+        for slot, column, parameter in problem.terms:
+            result[parameter] += by_slot[slot] * problem.data[column, rows]
         yield rows, result
 
 

@@ -63,6 +63,7 @@ def estimate(
         theta[: problem.n_beta] = start
     arguments = (problem.data, problem.data.shape[1], theta, start is not None, max_iter, tol, problem.workspace())
     code, n_iter = fit(plan, penalty, *arguments)
-    if "nu" in problem.blocks:
-        theta[problem.blocks["nu"].at] = np.abs(theta[problem.blocks["nu"].at])  # v and -v are one model
+    for b in problem.blocks.values():
+        if b.part.support.even:
+            theta[b.at] = np.abs(theta[b.at])
     return Estimate(theta, code, n_iter)

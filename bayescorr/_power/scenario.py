@@ -17,14 +17,12 @@ from bayescorr._design import columns, matrix
 from bayescorr._design.arrays import array_frame
 from bayescorr._design.formula import parse_terms, quote
 from bayescorr._engine.jit import Array
-from bayescorr._engine.penalty import MOST_NU
 from bayescorr._families import get_family
 from bayescorr._families.base import Family
 from bayescorr._families.links import Link, get_link
-from bayescorr._families.student import v_of
 from bayescorr._fits.base import Fit
 from bayescorr._tables.containers import as_frame, is_table
-from bayescorr._tables.lookup import first_row
+from bayescorr._tables.lookup import first_row, is_factor
 
 
 class Covariates(NamedTuple):
@@ -78,7 +76,7 @@ def _table(data: Any) -> _Table:
             )
         frame[name] = columns.settle(column, False)
         columns.check_covariate(frame[name], False, False)
-    if any(columns.is_factor(column) for _, column in frame.items()):
+    if any(is_factor(column) for _, column in frame.items()):
         terms = parse_terms(" + ".join(map(quote, frame.columns)), "covariates=")
         encoder, x = matrix.build(terms, frame, "covariates=", np.ones(len(frame)), matrix.Transforms({}), [])
         design = x, encoder.names
@@ -168,43 +166,12 @@ class Margins(NamedTuple):
     cuts: Any = None
 
 
-def _vectors(name: str, value: Any) -> list[Any]:
-    """One vector for both responses, or a pair of vectors in which None means the default."""
-    is_pair = isinstance(value, list | tuple | np.ndarray) and any(v is None or not np.isscalar(v) for v in value)
-    if is_pair and len(value) != 2:
-        raise BayescorrError(f"{name} must be one list of numbers, or a pair of lists with one for each response.")
-    return list(value) if is_pair else [value, value]
-
-
 def _margins(family: Family, terms: tuple[str, ...], given: Margins) -> dict[str, Array]:
-    roles = {part.role for part in family.parts}
-    for option, role in (("sd", "scale"), ("scale", "scale"), ("nu", "nu"), ("cuts", "cut")):
-        if getattr(given, option) is not None and role not in roles:
+    options, used = given._asdict(), {option for part in family.parts for option in part.simulate_options}
+    for option, value in options.items():
+        if value is not None and option not in used:
             raise BayescorrError(f"{option}= has no meaning for the {family.label} family. Leave it out.")
-    sd = arguments.coefficients("sd", [given.sd or 1.0] * 2 if np.ndim(given.sd) == 0 else given.sd, ("y1", "y2"))
-    if (sd <= 0).any() or (np.ndim(given.sd) == 0 and given.sd == 0):
-        raise BayescorrError(f"sd must be positive, not {given.sd!r}.")
-    result = {}
-    for part in family.parts[1:]:
-        r = part.response or 0
-        if part.role == "nu":
-            nu = arguments.coefficients("nu", 5.0 if given.nu is None else given.nu, ("nu",))
-            if not 0 < nu[0] <= MOST_NU:
-                raise BayescorrError(f"nu must be above 0 and at most {MOST_NU:g}, not {given.nu!r}.")
-            result["nu"] = v_of(nu)
-        elif part.role == "cut":
-            cuts = _vectors("cuts", given.cuts)[r]
-            cuts = np.array([-0.8, 0.0, 0.8] if cuts is None else cuts, float, ndmin=1)
-            if not (len(cuts) and np.isfinite(cuts).all() and (np.diff(cuts) > 0).all()):
-                raise BayescorrError(f"cuts must be finite and increasing, not {given.cuts!r}.")
-            result[part.name] = cuts
-        else:
-            value = _vectors(part.role, getattr(given, part.role))[r]
-            default = np.zeros(len(terms) if part.role == "mean" else 1)
-            result[part.name] = default if value is None else arguments.coefficients(part.role, value, terms)
-            if part.role == "scale":
-                result[part.name][0] += np.log(sd[r])
-    return result
+    return {part.name: part.simulated(options, terms) for part in family.parts[1:]}
 
 
 def _from_pilot(fit: Fit) -> Scenario:
@@ -215,11 +182,10 @@ def _from_pilot(fit: Fit) -> Scenario:
         warn(
             FitWarning, "The pilot fit cannot be trusted, so neither can what is simulated from it; see its .warnings."
         )
-    coefficients = problem.to_user(fit._theta)
+    user = problem.affine[0] @ fit._theta[: problem.n_fixed] + problem.affine[1]
+    coefficients = {name: np.pad(user[b.at], (b.hidden, 0)) for name, b in problem.blocks.items()}
     matrices = {encoder.names: encoder.matrix(spec.frame) for encoder in spec.encoders.values()}
     designs = {name: (matrices[encoder.names], encoder.names) for name, encoder in spec.encoders.items()}
-    for name, block in problem.blocks.items():
-        coefficients[name] = fit._theta[block.at] if name == "nu" else np.pad(coefficients[name], (block.hidden, 0))
     source = _Table(spec.frame[list(spec.uses.columns)], designs, problem.weights / problem.n_obs)
     basis = problem.blocks["beta"].basis
     constant = basis.to_user @ problem.constant if problem.can_be_constant and not basis.has_intercept else None

@@ -60,11 +60,9 @@ def simulate(
     scenario = make_scenario(beta, family, link, covariates, Margins(mean, sd, scale, nu, cuts))
     n = arguments.whole("n", n, 1, min(limits.EXPANDED_ROWS, limits.DESIGN_CELLS // len(scenario.terms)))
     drawn = scenario.draw(n, np.random.default_rng(arguments.seed(seed)))
-    responses = {}
-    for r, kind in enumerate(scenario.family.kinds):
-        values = drawn.y[:, r] if kind == "continuous" else drawn.y[:, r].astype(int)
-        if kind == "ordinal":
-            values = pd.Categorical(values, range(len(scenario.coefficients[f"cut{r + 1}"]) + 1), ordered=True)
-        responses[f"y{r + 1}"] = values
+    responses = {
+        f"y{r + 1}": margin.decoded(drawn.y[:, r], scenario.family.own(r, scenario.coefficients))
+        for r, margin in enumerate(scenario.family.margins)
+    }
     covariates = drawn.covariates.frame().drop(columns=["y1", "y2", "rho"], errors="ignore")
     return pd.concat([pd.DataFrame(responses), covariates], axis=1).assign(rho=drawn.rho)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayescorr._base import arguments, display, limits
 from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce
+from bayescorr._base.prior import Prior
 from bayescorr._engine.jit import Array
 from bayescorr._fits.base import Fit
 from bayescorr._mle.hypotheses import check_likelihood_ratio
@@ -19,7 +20,6 @@ from bayescorr._plots import charts
 from bayescorr._power import runner
 from bayescorr._power.scenario import Margins, Scenario, make_scenario
 from bayescorr._power.trial import TESTS, Analysis, Outcome
-from bayescorr._problem.priors import Prior
 from bayescorr._problem.spec import check_margins
 from bayescorr._store.checkpoint import Checkpoint
 

@@ -16,8 +16,9 @@ from bayescorr._mle import covariance, hypotheses
 from bayescorr._mle.estimate import estimate
 from bayescorr._mle.hypotheses import Tested
 from bayescorr._power.scenario import DataSet, Scenario
+from bayescorr._problem.layout import make_problem
 from bayescorr._problem.priors import resolve_priors
-from bayescorr._problem.problem import Problem, make_problem
+from bayescorr._problem.problem import Problem
 
 TESTS = ("bootstrap", *hypotheses.METHODS, "posterior")
 
@@ -55,9 +56,8 @@ def _problem(scenario: Scenario, drawn: DataSet, plugin: bool) -> Problem | None
     ones, y = np.ones(len(drawn.y)), drawn.y.copy()
     if (y == y[0]).all(axis=0).any():
         return None
-    for r, kind in enumerate(scenario.family.kinds):
-        if kind == "ordinal":
-            y[:, r] = np.unique(y[:, r], return_inverse=True)[1]
+    for r, margin in enumerate(scenario.family.margins):
+        y[:, r] = margin.recoded(y[:, r])
     varying = {
         name: design
         for name, design in drawn.covariates.designs.items()
@@ -142,7 +142,7 @@ def run_trial(scenario: Scenario, analysis: Analysis, seed: int, n: int, index: 
         return _failure(len(truth), boundary)
     beta = problem.blocks["beta"].basis.to_user @ answer.beta
     covered = (answer.limits[0] <= truth) & (truth <= answer.limits[1])
-    same_sign = np.sign(scenario.link.rho(answer.beta @ problem.columns("beta"))) == np.sign(drawn.rho)
+    same_sign = np.sign(scenario.link.rho(answer.beta @ problem.design("beta"))) == np.sign(drawn.rho)
     return Outcome(True, boundary, answer.rejected, beta.tolist(), covered.tolist(), float(same_sign.mean()))
 
 

@@ -1,82 +1,22 @@
-"""Priors: the user's statement of them, the defaults, and their form in the working basis."""
+"""A model's priors, the user's and the defaults, in the working basis."""
 
 from __future__ import annotations
 
 import math
-import numbers
-import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError, listing, suggestion
+from bayescorr._base.prior import POSITIVE_PRIORS, REAL_PRIORS, Prior
 from bayescorr._engine import penalty
 from bayescorr._engine.jit import Array
-from bayescorr._problem.problem import Block, Problem
+from bayescorr._families.parts import REAL, PriorScales, Regression, Support
+from bayescorr._problem.problem import Block, Penalised, Problem
 
-# PyMC's names and defaults; None marks a parameter that must be given.
-_REAL: dict[str, dict[str, float | None]] = {
-    "Normal": {"mu": 0.0, "sigma": 1.0},
-    "StudentT": {"nu": None, "mu": 0.0, "sigma": 1.0},
-    "Cauchy": {"alpha": None, "beta": None},
-    "Laplace": {"mu": None, "b": None},
-    "Logistic": {"mu": 0.0, "s": 1.0},
-    "Flat": {},
-}
-_POSITIVE: dict[str, dict[str, float | None]] = {
-    "HalfNormal": {"sigma": 1.0},
-    "HalfStudentT": {"nu": None, "sigma": 1.0},
-    "HalfCauchy": {"beta": None},
-    "Exponential": {"lam": None},
-    "Gamma": {"alpha": None, "beta": None},
-    "LogNormal": {"mu": 0.0, "sigma": 1.0},
-}
-
-
-@dataclass(frozen=True, init=False)
-class Prior:
-    """A prior distribution, named and parametrised as in PyMC.
-
-    Parameters
-    ----------
-    name : str
-        For coefficients: ``"Normal"``, ``"StudentT"``, ``"Cauchy"``, ``"Laplace"``, ``"Logistic"`` or
-        ``"Flat"``. For ``"nu"`` and ``"group_sd"``: ``"HalfNormal"``, ``"HalfStudentT"``, ``"HalfCauchy"``,
-        ``"Exponential"``, ``"Gamma"`` or ``"LogNormal"``.
-    **parameters : float
-        The distribution's parameters, as in ``Prior("Normal", mu=0, sigma=1)``.
-    """
-
-    name: str
-    _values: tuple[tuple[str, float], ...]
-
-    def __init__(self, name: str, **parameters: float) -> None:
-        known = {**_REAL, **_POSITIVE}
-        defaults = known[arguments.choice("Prior name", name, known)]
-        for key, value in (values := {**defaults, **parameters}).items():
-            if key not in defaults or value is None:
-                problem = "needs" if value is None else "has no"
-                raise BayescorrError(f"Prior({name!r}) {problem} parameter {key!r}. It takes {listing(defaults)}.")
-            signed = key == "mu" or (name, key) == ("Cauchy", "alpha")
-            if not isinstance(value, numbers.Real) or not math.isfinite(value) or (not signed and value <= 0):
-                kind = "finite" if signed else "positive"
-                raise BayescorrError(f"Prior({name!r}) needs a {kind} number for {key}, not {value!r}.")
-        object.__setattr__(self, "name", name)
-        object.__setattr__(self, "_values", tuple((key, float(value or 0)) for key, value in values.items()))
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """Every parameter's value, defaults included."""
-        return dict(self._values)
-
-    def __str__(self) -> str:
-        return f"{self.name}({', '.join(f'{key}={value:.4g}' for key, value in self._values)})"
-
-    def __repr__(self) -> str:
-        return f"Prior({', '.join([repr(self.name), *(f'{key}={value!r}' for key, value in self._values)])})"
+_FLAT = Prior("Flat")
 
 
 class Standard(NamedTuple):
@@ -113,55 +53,59 @@ def standard_form(prior: Prior) -> Standard:
 
 @dataclass(frozen=True, eq=False)
 class PriorSet:
-    """Independent priors on matrix @ theta + shift. The matrix is square and invertible.
+    """Independent priors on functions of matrix @ theta + shift. The matrix is square and invertible.
 
-    It covers the coefficients and the group SDs, or beta alone for plug-in margins.
+    It covers the coefficients and the penalised terms' SDs, or beta alone for plug-in margins.
     """
 
     matrix: Array
     shift: Array
-    priors: tuple[Prior, ...]
-    nu: int | None  # the row whose prior is on nu(z), and not on z
+    priors: tuple[Prior | None, ...]  # None for a penalised coefficient, whose prior is its term's
+    supports: tuple[Support, ...]
     words: dict[str, str]
 
     @property
-    def proper(self) -> list[int]:
-        return [j for j, prior in enumerate(self.priors) if prior.name != "Flat"]
+    def stated(self) -> dict[int, Prior]:
+        """The rows that have a density of their own."""
+        return {j: prior for j, prior in enumerate(self.priors) if prior and prior != _FLAT}
 
-    def penalty(self, size: int | None = None) -> penalty.Penalty:
-        """The engine's form of the priors on the first `size` parameters."""
-        rows = [j for j in self.proper if size is None or j < size]
-        forms = [standard_form(self.priors[j]) for j in rows]
-        kinds = np.array([(form.kind, j == self.nu) for form, j in zip(forms, rows)], np.int64).reshape(-1, 2)
-        shapes = np.array([form[1:] for form in forms], float).reshape(-1, 4)
+    @property
+    def is_proper(self) -> bool:
+        return _FLAT not in self.priors
+
+    def penalty(self, size: int | None = None, first: int = 0) -> penalty.Penalty:
+        """The engine's form of the priors on the parameters from `first` up to `size`."""
+        forms = {j: standard_form(prior) for j, prior in self.stated.items() if first <= j < (size or len(self.priors))}
+        kinds = np.array([(form.kind, self.supports[j].code) for j, form in forms.items()], np.int64).reshape(-1, 2)
+        shapes, rows = np.array([form[1:] for form in forms.values()], float).reshape(-1, 4), list(forms)
         return penalty.Penalty(np.ascontiguousarray(self.matrix[rows, :size]), self.shift[rows], kinds, shapes)
 
 
-def _response_spread(problem: Problem, r: int) -> tuple[float, float]:
-    share = problem.weights / problem.n_obs
-    mean = float(share @ problem.y[:, r])
-    return mean, math.sqrt(share @ (problem.y[:, r] - mean) ** 2)
+class _Rows(NamedTuple):
+    """Some rows of a `PriorSet`, over the first parameters."""
+
+    at: Sequence[int]
+    matrix: Array
+    shift: Array
+    priors: Sequence[Prior]
+    words: dict[str, str]
+    support: Support = REAL
 
 
-def _default_scales(problem: Problem, block: Block) -> tuple[float, float, float]:
-    """The default mean and SD of the predictor at the covariates' means, and the SD of a standardised slope."""
-    role, r = block.part.role, block.part.response or 0
-    if role == "beta":  # a logistic-normal with SD 1.75 is close to uniform over the link's range
-        return 0.0, 1.75 / problem.link.gain, 1.0 / problem.link.gain
-    if role == "scale":
-        return float(block.centre[0]), 1.0, 0.5
-    if problem.family.kinds[r] == "continuous":
-        mean, sd = _response_spread(problem, r)
-        return mean, 2.5 * sd, 2.5 * sd
-    return 0.0, 2.5, 1.5
+def _choices(problem: Problem) -> dict[str, Collection[str]]:
+    """Each key that ``priors=`` may have, and the distributions that suit it."""
+    blocks = [b for b in problem.blocks.values() if b.part.name == "beta" or not problem.plugin]
+    keys: dict[str, Collection[str]] = {
+        b.part.role: REAL_PRIORS if b.part.support == REAL else POSITIVE_PRIORS for b in blocks
+    }
+    keys |= {f"{b.part.role}[{name}]": REAL_PRIORS for b in blocks if not b.part.is_scalar for name in b.free_names}
+    for term in problem.penalised:
+        keys |= dict.fromkeys([f"{term.kind}_sd", f"{term.kind}_sd[{term.block.part.role}]"], POSITIVE_PRIORS)
+    return keys
 
 
 def _check_keys(priors: Mapping[Any, Any], problem: Problem) -> None:
-    blocks = [b for b in problem.blocks.values() if b.part.role == "beta" or not problem.plugin]
-    keys = [b.part.role for b in blocks] + [f"{b.part.role}[{name}]" for b in blocks for name in b.names]
-    if problem.groupings:
-        keys += ["group_sd", *(f"group_sd[{g.block.part.role}]" for g in problem.groupings)]
-    keys = [key for key in dict.fromkeys(keys) if key != "nu[nu]"]
+    keys = _choices(problem)
     for key, prior in priors.items():
         if key not in keys:
             why = " Plug-in margins are fixed, and take no prior." if problem.plugin else ""
@@ -171,36 +115,67 @@ def _check_keys(priors: Mapping[Any, Any], problem: Problem) -> None:
             )
         if not isinstance(prior, Prior):
             raise BayescorrError(f"The prior for {key!r} must look like bayescorr.Prior('Normal', mu=0, sigma=1).")
-        allowed = _POSITIVE if re.match("nu|group_sd", key) else _REAL
-        if prior.name not in allowed:
-            raise BayescorrError(f"A {prior.name} prior does not suit {key!r}. Choose from {listing(allowed)}.")
+        if prior.name not in keys[key]:
+            raise BayescorrError(f"A {prior.name} prior does not suit {key!r}. Choose from {listing(keys[key])}.")
 
 
-def _default_rows(problem: Problem, block: Block, free: list[int]) -> tuple[Array, Array, list[Prior], str]:
-    """Default priors for the coefficients `free` of a block, on functions of its working parameters.
+def _scales(problem: Problem, block: Block) -> PriorScales:
+    assert isinstance(block.part, Regression)
+    return block.part.prior_scales(problem.observed(block.part), block.centre, problem.link)
+
+
+def _regression_defaults(problem: Problem, block: Block, free: list[int]) -> tuple[Array, list[Prior], str]:
+    """Default priors for the coefficients `free` of a regression, on functions of its working parameters.
 
     The intercept's is on the predictor at the covariates' means. The slopes' are on the orthonormalised
     covariates, so that no choice of units or of reference level changes what they say about rho.
     """
-    size, (mean, centre_sd, slope_sd) = len(block.names), _default_scales(problem, block)
-    if block.part.role == "cut":
-        prior = Prior("Normal", sigma=centre_sd)
-        return (np.eye(size)[free], np.zeros(len(free)), [prior] * len(free), f"{prior} at the covariates' means")
-    first = int(block.basis.has_intercept) - block.hidden
+    size, scales, basis = len(block.free_names), _scales(problem, block), block.basis
+    first, own = int(basis.has_intercept) - block.hidden, slice(block.hidden, basis.n_free)
     slopes = [j for j in free if j >= first]
-    to_user, from_user = (m[block.hidden :, block.hidden :] for m in (block.basis.to_user, block.basis.from_user))
     if len(slopes) == size - first:
         rows = np.eye(size)[first:]
     else:
-        rows = np.linalg.qr(from_user[first:, slopes], mode="r") @ to_user[slopes]
-    if not block.basis.has_intercept:  # the slopes have to carry the level as well
-        slope_sd = centre_sd + abs(mean)
-    priors = [Prior("Normal", sigma=slope_sd)] * len(slopes)
+        rows = np.linalg.qr(basis.from_user[own, own][first:, slopes], mode="r") @ basis.to_user[own, own][slopes]
+    # Without an intercept, the slopes have to carry the level as well.
+    priors = [Prior("Normal", sigma=scales.slope if basis.has_intercept else scales.sd + abs(scales.mean))] * len(
+        slopes
+    )
     words = [f"{priors[0]} for each standardised slope"] if slopes else []
     if first and 0 in free:
-        rows, priors = (np.concatenate([np.eye(size)[:1], rows]), [Prior("Normal", mu=mean, sigma=centre_sd), *priors])
+        rows = np.concatenate([np.eye(size)[:1], rows])
+        priors.insert(0, Prior("Normal", mu=scales.mean, sigma=scales.sd))
         words.insert(0, f"{priors[0]} at the covariates' means")
-    return block.unit * rows, rows @ block.centre, priors, "; ".join(words)
+    return rows, priors, "; ".join(words)
+
+
+def _block_rows(problem: Problem, block: Block, given: Mapping[str, Prior]) -> Iterator[_Rows]:
+    """The user's priors, which are on coefficients in their units, and then the defaults of the rest."""
+    part, start, (matrix, shift), free = block.part, block.at.start, problem.affine, []
+    for j, term in enumerate(block.free_names):
+        if (prior := given.get(f"{part.role}[{term}]", given.get(part.role))) is None:
+            free.append(j)
+        else:
+            at, key = [start + j], part.name if part.is_scalar else f"{part.name}[{term}]"
+            yield _Rows(at, matrix[at], shift[at], [prior], {key: str(prior)}, part.support)
+    if not free:
+        return
+    if isinstance(part, Regression):
+        rows, priors, words = _regression_defaults(problem, block, free)
+    else:
+        rows, priors = np.eye(len(block.names))[free], [part.default_prior()] * len(free)
+        words = str(priors[0]) + " at the covariates' means" * (not part.is_scalar)
+    placed, centre = np.pad(block.unit * rows, ((0, 0), (start, 0))), block.centre[: rows.shape[1]]
+    yield _Rows([start + j for j in free], placed, rows @ centre, priors, {part.name: words}, part.support)
+
+
+def _sd_row(problem: Problem, term: Penalised, given: Mapping[str, Prior]) -> _Rows:
+    part, sigma = term.block.part, _scales(problem, term.block).term
+    # A smooth of a skewed covariate needs a large SD to bend where most rows are, so its prior has a long tail.
+    default = Prior("HalfNormal", sigma=sigma) if term.kind == "group" else Prior("HalfStudentT", nu=3, sigma=sigma)
+    prior = given.get(f"{term.kind}_sd[{part.role}]", given.get(f"{term.kind}_sd", default))
+    row = term.block.unit * np.eye(1, term.sd + 1, term.sd)
+    return _Rows([term.sd], row, np.zeros(1), [prior], {f"SD of {part.name} by {term.label}": str(prior)})
 
 
 def resolve_priors(priors: Any, problem: Problem) -> PriorSet:
@@ -210,39 +185,15 @@ def resolve_priors(priors: Any, problem: Problem) -> PriorSet:
         raise BayescorrError(f"priors={priors!r} must be None, 'flat', or a dict such as {{'beta': Prior(...)}}.")
     given: Mapping[str, Prior] = {} if flat or priors is None else priors
     _check_keys(given, problem)
-    size = problem.n_beta if problem.plugin else problem.n_fixed + len(problem.groupings)
-    matrix, shift, chosen = np.eye(size), np.zeros(size), [Prior("Flat")] * size
-    words, nu = {}, None
-    for name, block in problem.blocks.items():
-        role, start = block.part.role, block.at.start
-        if start >= size or not block.names:
-            continue
-        if flat:
-            words[name] = "Flat()"
-        elif role == "nu":
-            nu, chosen[start] = start, given.get("nu", Prior("Gamma", alpha=2, beta=0.1))
-            words[name] = str(chosen[start])
-        else:
-            stated = {
-                j: prior
-                for j, term in enumerate(block.names)
-                if (prior := given.get(f"{role}[{term}]", given.get(role)))
-            }
-            for j, prior in stated.items():
-                width = min(size, problem.n_fixed)
-                matrix[start + j, :width] = problem.affine[0][start + j, :width]
-                shift[start + j], chosen[start + j] = problem.affine[1][start + j], prior
-                words[f"{name}[{block.names[j]}]"] = str(prior)
-            if free := [j for j in range(len(block.names)) if j not in stated]:
-                at = start + np.array(free)
-                matrix[at, block.at], shift[at], defaults, words[name] = _default_rows(problem, block, free)
-                for j, prior in zip(at, defaults):
-                    chosen[j] = prior
-    for g in problem.groupings:
-        role, r = g.block.part.role, g.block.part.response or 0
-        continuous = role == "mean" and problem.family.kinds[r] == "continuous"
-        sigma = _response_spread(problem, r)[1] if continuous else _default_scales(problem, g.block)[2]
-        matrix[g.sd, g.sd] = g.block.unit
-        chosen[g.sd] = given.get(f"group_sd[{role}]", given.get("group_sd", Prior("HalfNormal", sigma=sigma)))
-        words[f"SD of {g.block.part.name} by {g.column}"] = str(chosen[g.sd])
-    return PriorSet(matrix, shift, tuple(chosen), nu, words)
+    size = problem.n_beta if problem.plugin else problem.n_fixed + len(problem.penalised)
+    blocks = [b for b in problem.blocks.values() if b.at.start < size and b.names]
+    pieces = [] if flat else [rows for b in blocks for rows in _block_rows(problem, b, given)]
+    matrix, shift, supports = np.eye(size), np.zeros(size), [REAL] * size
+    chosen = [_FLAT if j >= problem.n_fixed or problem.is_free[j] else None for j in range(size)]
+    words = {b.part.name: str(_FLAT) for b in blocks if flat}
+    for rows in pieces + [_sd_row(problem, term, given) for term in problem.penalised]:
+        matrix[rows.at, : rows.matrix.shape[1]], shift[rows.at] = rows.matrix[:, :size], rows.shift
+        words |= rows.words
+        for j, prior in zip(rows.at, rows.priors):
+            chosen[j], supports[j] = prior, rows.support
+    return PriorSet(matrix, shift, tuple(chosen), tuple(supports), words)

@@ -1,41 +1,38 @@
 """A model as arrays: the engine's view of it, and the maps back to the user's units.
 
-The parameter vector holds the coefficients in the working basis, beta first; then the SD of each set of
-varying intercepts; then those intercepts. A continuous response is worked on as its least-squares
-residual over that residual's SD.
+The parameter vector holds the coefficients in the working basis, beta first; then the SD of each penalised term; then
+the varying intercepts, which are too many to enter a Hessian.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from bayescorr._base.errors import BayescorrError
 from bayescorr._design.basis import Basis
 from bayescorr._engine import block
-from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, RESIDUALS, RESPONSES, WEIGHTS, Stage, by_row, evaluate
+from bayescorr._engine.evaluate import FIRST_COLUMN, RESIDUALS, RESPONSES, WEIGHTS, Stage, by_row, evaluate
 from bayescorr._engine.fit import Plan
 from bayescorr._engine.jit import Array, address
 from bayescorr._engine.newton import Work, workspace
-from bayescorr._families.base import Family, Part
+from bayescorr._engine.penalty import IDENTITY, NORMAL, Penalty, no_penalty
+from bayescorr._families.base import Family
 from bayescorr._families.links import Link
-from bayescorr._families.student import nu_of, v_of
+from bayescorr._families.parts import Observed, Part, Regression
 
 
 class Block(NamedTuple):
-    """One part's coefficients. Its linear predictor is (unit * theta[at] + centre) @ data[lines]."""
+    """One part's coefficients. Its linear predictor is (unit * theta[at] + centre) @ data[columns]."""
 
     part: Part
     basis: Basis
     at: slice
-    lines: Array
+    columns: Array
     unit: float
     centre: Array
 
@@ -48,23 +45,22 @@ class Block(NamedTuple):
     def names(self) -> tuple[str, ...]:
         return self.basis.names[self.hidden :]
 
+    @property
+    def free_names(self) -> tuple[str, ...]:
+        """The names of the coefficients that no penalty holds, which come first."""
+        return self.basis.names[self.hidden : self.basis.n_free]
 
-class Grouping(NamedTuple):
-    """One set of varying intercepts."""
+
+class Penalised(NamedTuple):
+    """A penalised term in a block: theta[at] are independent normals, with SDs theta[sd] * spreads."""
 
     block: Block
-    column: str
-    line: int
+    kind: str
+    label: str
     sd: int
     at: slice
-
-
-class Groups(NamedTuple):
-    """A request for varying intercepts in a part, with each row's group numbered from 0."""
-
-    part: str
-    column: str
-    codes: Array
+    spreads: Array
+    codes: int | None  # the data's column with each row's group, or None if the term's columns are the block's
 
 
 def padded(n: int) -> int:
@@ -79,8 +75,21 @@ class Problem:
     y: Array
     data: Array
     blocks: dict[str, Block]
-    groupings: tuple[Grouping, ...]
+    penalised: tuple[Penalised, ...]
     start: Array
+
+    @cached_property
+    def groupings(self) -> tuple[Penalised, ...]:
+        return tuple(term for term in self.penalised if term.codes is not None)
+
+    @cached_property
+    def smooths(self) -> tuple[Penalised, ...]:
+        return tuple(term for term in self.penalised if term.codes is None)
+
+    @cached_property
+    def is_free(self) -> Array:
+        """For each coefficient, whether no penalty holds it."""
+        return np.concatenate([np.arange(len(b.names)) < len(b.free_names) for b in self.blocks.values()])
 
     @property
     def n_rows(self) -> int:
@@ -112,29 +121,65 @@ class Problem:
         """What standardising the responses adds to each row's log-likelihood."""
         return float(sum(np.log(b.unit) for b in self.blocks.values()))
 
+    def precision(self, theta: Array) -> Array:
+        """The diagonal of the penalty on the coefficients, at the SDs in theta."""
+        result = np.zeros(self.n_fixed)
+        for term in self.smooths:
+            result[term.at] = (theta[term.sd] * term.spreads) ** -2
+        return result
+
+    def penalty(self, theta: Array) -> Penalty:
+        """That penalty for the engine: a standard normal density, unnormalised, of each coefficient over its SD."""
+        if not self.smooths:
+            return no_penalty()
+        matrix = np.diag(np.sqrt(self.precision(theta)))[~self.is_free]
+        kinds, shapes = (np.tile(row, (len(matrix), 1)) for row in ([NORMAL, IDENTITY], [0.0, 1.0, 0.0, 0.0]))
+        return Penalty(matrix, np.zeros(len(matrix)), kinds, shapes)
+
     def workspace(self) -> Work:
         return workspace(len(self.start), self.n_fixed)
 
-    def columns(self, name: str, rows: Any = slice(None)) -> Array:
-        return self.data[:, : self.n_rows][:, rows][self.blocks[name].lines]
+    def observed(self, part: Part) -> Observed:
+        """A part's response, without its labels."""
+        return Observed(part.name, self.y[:, part.response or 0], self.weights)
+
+    def codes(self, term: Penalised, rows: Any = slice(None)) -> Array:
+        return self.data[term.codes, : self.n_rows][rows].astype(np.int64)
+
+    def intercepts_of(self, b: Block) -> slice:
+        """The parameters that stand in for a block's hidden intercept."""
+        assert isinstance(b.part, Regression)
+        return self.blocks[replace(b.part, role=str(b.part.intercept_in)).name].at
+
+    @cached_property
+    def positive(self) -> Array:
+        """Rows of (a parameter that must be positive, -1), and of (one that must lie above another, that other)."""
+        rows = [(term.sd, -1) for term in self.penalised]
+        for b in self.blocks.values():
+            rows += [(j, -1) for j in range(b.at.start, b.at.stop) if b.part.support.even]
+            rows += [(j, j - 1) for j in range(b.at.start + 1, b.at.stop) if b.part.increasing]
+        return np.array(rows, np.int64).reshape(-1, 2)
+
+    def design(self, name: str, rows: Any = slice(None)) -> Array:
+        return self.data[:, : self.n_rows][:, rows][self.blocks[name].columns]
 
     @cached_property
     def terms(self) -> Array:
-        terms = []
-        for b in self.blocks.values():
-            for side, slot in enumerate(b.part.slots):
-                # A threshold is the lower limit of the category above it, and the upper limit of the one below.
-                lines = b.lines[1 - side :] if b.part.role == "cut" else b.lines
-                terms += [(slot, line, j) for line, j in zip(lines, range(b.at.start, b.at.stop))]
+        terms = [
+            (slot, column, j)
+            for b in self.blocks.values()
+            for slot, columns in b.part.wiring(b.columns)
+            for j, column in enumerate(columns, b.at.start)
+        ]
         return np.array(terms, np.int64).reshape(-1, 3)
 
     def stage(self) -> Stage:
         """The joint likelihood."""
-        groups = [(slot, g.line, g.at.start) for g in self.groupings for slot in g.block.part.slots]
+        groups = [(slot, g.codes, g.at.start) for g in self.groupings for slot in g.block.part.slots]
         family, link = self.family, self.link
         return Stage(
             address(family.kernel), self.terms, np.array(groups, np.int64).reshape(-1, 3), family.n_slots,
-            RESPONSES, 0, self.n_fixed, link.low, link.gain, True, family.gauge is not None,
+            RESPONSES, 0, self.n_fixed, link.low, link.gain, True, family.bound_kernel is not None, family.constants(),
         )  # fmt: skip
 
     def independence(self) -> Stage:
@@ -153,27 +198,27 @@ class Problem:
             correlation = correlation._replace(
                 kernel=address(kernels.correlation), terms=self.terms[: self.n_beta], n_slots=1, responses=RESIDUALS
             )
-            scales = [b for b in self.blocks.values() if b.part.role == "scale"]
-            if scales and all(len(b.lines) == 1 for b in scales):
-                means = [self.blocks[f"mean{r}"].at for r in (1, 2)]
-                linear = [(m.start - self.n_beta, m.stop - self.n_beta, s.at.start) for m, s in zip(means, scales)]
+            pairs = [(self.blocks[mean].at, self.blocks[scale].at) for mean, scale in kernels.least_squares]
+            if all(scale.stop == scale.start + 1 for _, scale in pairs):
+                linear = [(mean.start - self.n_beta, mean.stop - self.n_beta, scale.start) for mean, scale in pairs]
         closed_form = np.array(linear, np.int64).reshape(-1, 3)
-        continuous = self.family.kinds == ("continuous", "continuous")
-        return Plan(margins, correlation, joint, residuals, closed_form, self.start, self.constant, continuous)
+        return Plan(
+            margins, correlation, joint, residuals, closed_form, self.start, self.constant, self.family.continuous
+        )
 
     @cached_property
     def constant(self) -> Array:
         """The beta whose linear predictor is nearest to 1."""
         if self.blocks["beta"].basis.has_intercept:
             return np.eye(self.n_beta)[0]
-        return self.columns("beta") @ self.weights / self.weights.sum()
+        return self.design("beta") @ self.weights / self.weights.sum() * self.is_free[: self.n_beta]
 
     @cached_property
     def can_be_constant(self) -> bool:
         """Whether the correlation's terms hold a constant: an intercept, or such as a column for every level."""
         if self.blocks["beta"].basis.has_intercept:
             return True
-        return bool(np.abs(self.constant @ self.columns("beta") - 1).max() < 1e-8)
+        return bool(np.abs(self.constant @ self.design("beta") - 1).max() < 1e-8)
 
     def derivatives(
         self, theta: Array, stage: Stage | None = None, data: Array | None = None
@@ -203,41 +248,39 @@ class Problem:
         result = {}
         for name, b in self.blocks.items():
             value = b.unit * theta[b.at] + b.centre
-            result[name] = value if b.part.role == "cut" else value @ self.columns(name, rows)
+            result[name] = value @ self.design(name, rows) if b.part.by_row else value
         for g in self.groupings:
-            levels = self.data[g.line, : self.n_rows][rows].astype(np.int64)
-            result[g.block.part.name] = result[g.block.part.name] + g.block.unit * theta[g.at][levels]
+            result[g.block.part.name] = result[g.block.part.name] + g.block.unit * theta[g.at][self.codes(g, rows)]
         return result
 
     @cached_property
     def affine(self) -> tuple[Array, Array]:
-        """The matrix and shift that take working coefficients to the user's units, nu still being v."""
+        """The matrix and shift that take working coefficients to the user's units, before any part's support."""
         matrix, shift = np.zeros((self.n_fixed, self.n_fixed)), np.zeros(self.n_fixed)
         for b in self.blocks.values():
             to_user = b.basis.to_user[b.hidden :, b.hidden :]
             matrix[b.at, b.at], shift[b.at] = b.unit * to_user, to_user @ b.centre
             if b.hidden:
-                matrix[self.blocks[b.part._replace(role="cut").name].at, b.at] = -b.basis.to_user[0, 1:]
+                matrix[self.intercepts_of(b), b.at] = -b.basis.to_user[0, 1:]
         return matrix, shift
 
     def to_user(self, theta: Any) -> dict[str, Any]:
         """Each part's coefficients in the user's units, along the last axis. `theta` may be a tensor."""
         matrix, shift = self.affine
         user = theta[..., : self.n_fixed] @ matrix.T + shift
-        return {name: nu_of(user[..., b.at]) if name == "nu" else user[..., b.at] for name, b in self.blocks.items()}
+        return {name: b.part.support.to_user(user[..., b.at]) for name, b in self.blocks.items()}
 
-    def response_lines(self, y: Array, rows: Any = slice(None)) -> tuple[Array, Array]:
-        """The lines that depend on responses y of shape (..., row, 2), and their values (..., line, row)."""
-        standard, lines, values = y.copy(), [RESPONSES, RESPONSES + 1], []
-        for b in self.blocks.values():
-            if b.part.role == "mean" and self.family.kinds[b.part.response or 0] == "continuous":
-                standard[..., b.part.response] -= b.centre @ self.columns(b.part.name, rows)
-                standard[..., b.part.response] /= b.unit
-            elif b.part.role == "cut":
-                lines += list(b.lines)
-                values += [-1.0 * (y[..., b.part.response] == k) for k in range(len(b.lines))]
-        standard = self.family.kernel_responses(standard)
-        return np.array(lines), np.stack([standard[..., 0], standard[..., 1], *values], axis=-2)
+    def response_columns(self, y: Array) -> tuple[Array, Array]:
+        """The columns that depend on responses y of shape (..., row, 2), and their values (..., column, row)."""
+        standard, places, own = [y[..., 0], y[..., 1]], [RESPONSES, RESPONSES + 1], list[Array]()
+        for name, b in self.blocks.items():
+            r = b.part.response or 0
+            if b.part.standardises:
+                standard[r] = (standard[r] - b.centre @ self.design(name)) / b.unit
+            if columns := b.part.columns(y[..., r], len(b.names)):
+                places, own = [*places, *b.columns], own + columns
+        responses = [margin.kernel_values(values) for margin, values in zip(self.family.margins, standard)]
+        return np.array(places), np.stack(responses + own, axis=-2)
 
     def with_rows(self, rows: Array, weights: Array) -> Problem:
         """The same model, in the same basis, on these rows with these weights."""
@@ -249,108 +292,23 @@ class Problem:
     def merged(self) -> tuple[Problem, Array]:
         """The problem with identical rows merged into weights, if that halves it, and each row's place in it."""
         unchanged = self, np.arange(self.n_rows)
-        if "continuous" in self.family.kinds:
+        if not self.family.discrete:
             return unchanged
         place = np.zeros(self.n_rows, np.int64)
-        for line in (*self.y.T, *self.data[FIRST_COLUMN:, : self.n_rows]):
-            codes, values = pd.factorize(line.round(12) + 0.0)
+        for column in (*self.y.T, *self.data[FIRST_COLUMN:, : self.n_rows]):
+            codes, values = pd.factorize(column.round(12) + 0.0)
             place, patterns = pd.factorize(place * len(values) + codes)
             if 2 * len(patterns) > self.n_rows:
                 return unchanged
         return self.with_rows(np.unique(place, return_index=True)[1], np.bincount(place, self.weights)), place
 
     def restricted(self, directions: Array) -> Problem:
-        """The model whose working beta is `directions` @ its own, for orthonormal directions."""
+        """The model whose working beta is `directions` @ its own, for orthonormal directions. It has no penalty."""
         p, lost = directions.shape[1], self.n_beta - directions.shape[1]
         beta = self.blocks["beta"]
         blocks = {name: b._replace(at=slice(b.at.start - lost, b.at.stop - lost)) for name, b in self.blocks.items()}
         basis = Basis(("",) * p, np.eye(p), np.eye(p), False)
         blocks["beta"] = Block(beta.part, basis, slice(0, p), len(self.data) + np.arange(p), 1.0, np.zeros(p))
-        data = np.concatenate([self.data, directions.T @ self.data[beta.lines]])
+        data = np.concatenate([self.data, directions.T @ self.data[beta.columns]])
         start = np.concatenate([directions.T @ self.start[: self.n_beta], self.start[self.n_beta :]])
-        return replace(self, data=data, blocks=blocks, start=start)
-
-
-_CONSTANT = Basis(("nu",), np.eye(1), np.eye(1), True)
-
-
-def _least_squares(y: Array, q: Array, weights: Array, name: str) -> tuple[Array, float]:
-    share = weights / weights.sum()
-    centre = q @ (share * y)
-    centre += q @ (share * (y - centre @ q))  # a second pass removes the rounding of a large mean
-    residual = y - centre @ q
-    size = np.abs(residual).max()
-    if not size > 1e-13 * np.abs(y).max():
-        raise BayescorrError(
-            f"The terms of the mean predict the response {name!r} exactly, so nothing is left to correlate. "
-            "Remove the term that copies it."
-        )
-    return centre, float(size * np.sqrt(share @ (residual / size) ** 2))
-
-
-def make_problem(
-    family: Family,
-    link: Link,
-    plugin: bool,
-    y: Array,
-    weights: Array,
-    designs: Mapping[str, tuple[Basis, Array]],
-    groups: Sequence[Groups] = (),
-    labels: Sequence[Sequence[Any]] = ((), ()),
-    responses: Sequence[str] = ("y1", "y2"),
-) -> Problem:
-    """Lay out a model. `designs` has each regression's basis and columns; a scale defaults to a constant."""
-    n, size, n_lines = len(y), 0, FIRST_COLUMN
-    blocks: dict[str, Block] = {}
-    placed: dict[int, tuple[Array, Array]] = {}
-    start: list[Array] = []
-    for part in family.parts:
-        r, unit = part.response or 0, 1.0
-        if part.role == "cut":
-            counts = np.bincount(y[:, r].astype(int), weights)
-            levels = labels[r] or range(len(counts))
-            names = tuple(f"{low}|{high}" for low, high in pairwise(levels))
-            basis, lines = (
-                Basis(names, np.eye(len(names)), np.eye(len(names)), False),
-                n_lines + np.arange(len(counts)),
-            )
-            initial = ndtri(np.cumsum(counts)[:-1] / counts.sum())
-            n_lines += len(counts)
-        elif part.name not in designs:
-            basis = _CONSTANT if part.role == "nu" else replace(_CONSTANT, names=("Intercept",))
-            lines, initial = np.array([ONES]), np.array([v_of(8.0) if part.role == "nu" else 0.0])
-        else:
-            basis, q = designs[part.name]
-            first = int(basis.has_intercept)
-            if id(q) not in placed:  # parts with the same terms share their columns
-                placed[id(q)] = n_lines + np.arange(len(q) - first), q[first:]
-                n_lines += len(q) - first
-            hidden = part.role == "mean" and family.kinds[r] == "ordinal"
-            lines = np.concatenate([[ONES] if first and not hidden else [], placed[id(q)][0]]).astype(np.int64)
-            initial = np.zeros(len(lines))
-        centre = np.zeros(len(initial))
-        if part.role == "mean" and family.kinds[r] == "continuous":
-            centre, unit = _least_squares(y[:, r], designs[part.name][1], weights, responses[r])
-        elif part.role == "scale":
-            centre[0] = np.log(blocks[f"mean{r + 1}"].unit)
-        elif part.role == "beta" and link.low == 0 and basis.has_intercept:
-            initial[0] = -0.5
-        blocks[part.name] = Block(part, basis, slice(size, size + len(initial)), lines, unit, centre)
-        start.append(initial)
-        size += len(initial)
-
-    data = block.aligned(n_lines + len(groups), padded(n))
-    data[WEIGHTS, :n], data[ONES] = weights, 1.0
-    for lines, q in placed.values():
-        data[lines, :n] = q
-    groupings, end = [], size + len(groups)
-    for k, group in enumerate(groups):
-        data[n_lines + k, :n] = group.codes
-        at = slice(end, end := end + int(group.codes.max()) + 1)
-        groupings.append(Grouping(blocks[group.part], group.column, n_lines + k, size + k, at))
-    theta = np.concatenate([*start, np.full(len(groups), 0.5), np.zeros(end - size - len(groups))])
-    problem = Problem(family, link, plugin, y, data, blocks, tuple(groupings), theta)
-    lines, values = problem.response_lines(y)
-    data[lines, :n] = values
-    data[WEIGHTS + 1 :, n:] = data[WEIGHTS + 1 :, n - 1 : n]
-    return problem
+        return replace(self, data=data, blocks=blocks, penalised=(), start=start)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayescorr._base import arguments, limits
-from bayescorr._base.errors import BayescorrError, Note, listing
+from bayescorr._base.errors import BayescorrError, Note
 from bayescorr._base.process import one_thread
 from bayescorr._design import columns, matrix, responses
-from bayescorr._design.basis import Basis, orthonormalise
+from bayescorr._design.basis import Design, PenalisedTerm, orthonormalise
 from bayescorr._design.expressions import Uses
 from bayescorr._design.formula import Terms, is_computed
 from bayescorr._design.matrix import Transforms
@@ -22,8 +21,12 @@ from bayescorr._engine.jit import Array
 from bayescorr._families import family_for, get_family
 from bayescorr._families.base import Family
 from bayescorr._families.links import get_link
-from bayescorr._problem.problem import Groups, Problem, make_problem
+from bayescorr._families.margins.base import Reading, Response
+from bayescorr._families.parts import Regression
+from bayescorr._problem.layout import make_problem
+from bayescorr._problem.problem import Problem
 from bayescorr._tables.containers import as_frame, coded_levels, has_labels
+from bayescorr._tables.lookup import is_factor
 
 
 class Options(NamedTuple):
@@ -47,7 +50,7 @@ class Spec:
     source: pd.DataFrame  # the user's whole table
     labelled: bool  # whether its index is the user's own, and not just a count of its rows
     frame: pd.DataFrame  # the rows and columns used, tidied, and indexed by position in `source`
-    responses: tuple[responses.Response, ...]
+    responses: tuple[Response, ...]
     transforms: Transforms
     encoders: dict[str, matrix.Encoder]
     uses: Uses  # of the right-hand sides
@@ -81,14 +84,12 @@ def _response_column(
     return pd.Series(x[:, 0], frame.index, name=factor.expr)
 
 
-def _terms_by_part(
-    family: Family, beta: Terms, margins: Mapping[str, Terms | None], names: list[str]
-) -> dict[str, Terms]:
-    terms = {"beta": beta}
-    for r, kind in enumerate(family.kinds):
-        mean, scale = margins[f"mean{r + 1}"], margins[f"scale{r + 1}"]
-        # Unless told otherwise a mean has an intercept. An ordinal one needs it to place its thresholds.
-        terms[f"mean{r + 1}"] = mean if mean and kind != "ordinal" else (mean or beta).with_intercept()
+def _terms_by_part(family: Family, formulas: Formulas, names: list[str]) -> dict[str, Terms]:
+    terms, parts = {"beta": formulas.beta}, {part.name: part for part in family.parts if isinstance(part, Regression)}
+    for r, margin in enumerate(family.margins):
+        mean, scale = formulas.margins[f"mean{r + 1}"], formulas.margins[f"scale{r + 1}"]
+        if part := parts.get(f"mean{r + 1}"):  # it has an intercept unless told otherwise, or if thresholds need one
+            terms[part.name] = mean if mean and not part.intercept_in else (mean or formulas.beta).with_intercept()
         if scale is None:
             continue
         if scale.groups or not scale.has_intercept:
@@ -96,24 +97,26 @@ def _terms_by_part(
                 "scale= takes ordinary terms with an intercept: without one the fit would depend on the "
                 "response's units, and varying intercepts belong in the correlation or the means."
             )
-        if kind == "continuous":
+        if f"scale{r + 1}" in parts:
             terms[f"scale{r + 1}"] = scale
-        elif len(scale.formula) > 1:
+        elif scale.uses.columns:
             raise BayescorrError(
-                f"scale= does not apply to the {kind} response {names[r]!r}: its spread is fixed by its "
+                f"scale= does not apply to the {margin.kind} response {names[r]!r}: its spread is fixed by its "
                 "category probabilities. Leave scale= out, or give a pair with '1' for this response."
             )
     return terms
 
 
-def _group_codes(frame: pd.DataFrame, name: str) -> tuple[Array, pd.Index]:
+def _grouping(frame: pd.DataFrame, name: str, n_obs: float) -> tuple[PenalisedTerm, pd.Index]:
     codes, levels = pd.factorize(frame[name], sort=True)
     if not 2 <= len(levels) <= limits.GROUPS:
         raise BayescorrError(
             f"(1 | {name}) needs from 2 to {limits.GROUPS:,} groups, but {name!r} has {len(levels):,}. "
             "Choose another grouping column."
         )
-    return codes, pd.Index(list(levels))
+    if len(levels) == n_obs:
+        raise BayescorrError(f"Every row has its own value of {name!r}, so it forms no groups. Leave it out.")
+    return PenalisedTerm("group", name, np.ones(len(levels)), codes=codes), pd.Index(list(levels))
 
 
 def check_margins(family: Family, margins: str, grouped: bool = False) -> bool:
@@ -150,29 +153,35 @@ def _read_options(options: Options, data: Any, by_formulaic: bool) -> tuple[Form
 
 def _checked_covariates(frame: pd.DataFrame, uses: Uses, weights: Array, notes: list[Note]) -> pd.DataFrame:
     for name in uses.columns:
-        if columns.is_factor(frame[name]):
+        if is_factor(frame[name]):
             frame = frame.assign(**{name: frame[name].cat.remove_unused_categories()})
             notes += columns.rare_level_notes(frame[name], weights)
         columns.check_covariate(frame[name], name in uses.factors, name in uses.dates)
     return frame
 
 
-def _coded_responses(
-    observed: list[pd.Series], family: Family, event: Any, coded: list[list[Any]], notes: list[Note]
-) -> tuple[tuple[responses.Response, ...], Array]:
+def _readings(family: Family, event: Any, data: Any, notes: list[Note]) -> list[Reading]:
     events = _pair("event", event)
-    if not isinstance(event, list | tuple) and "binary" in family.kinds:
-        events = [event if kind == "binary" else None for kind in family.kinds]
-    pairs = [responses.encode(*arguments, coded, notes) for arguments in zip(observed, family.kinds, events)]
-    described, y = tuple(response for response, _ in pairs), np.column_stack([values for _, values in pairs])
-    responses.check_distinct(y, described)
-    return described, y
+    if not isinstance(event, list | tuple) and any(margin.has_event for margin in family.margins):
+        events = [event if margin.has_event else None for margin in family.margins]
+    return [Reading(each, coded_levels(data), notes) for each in events]
+
+
+def _observed(
+    formulas: Formulas, frame: pd.DataFrame, weights: Array, transforms: Transforms, notes: list[Note]
+) -> list[pd.Series]:
+    observed = [_response_column(terms, frame, weights, transforms, notes) for terms in formulas.responses]
+    for column in observed:
+        responses.check_varies(column)
+        if column.name in formulas.uses.columns:
+            raise BayescorrError(f"{column.name!r} is both a response and a covariate. Remove it from the terms.")
+    return observed
 
 
 def _designs(
     by_part: dict[str, Terms], family: Family, frame: pd.DataFrame, weights: Array, transforms: Transforms,
     notes: list[Note],
-) -> tuple[dict[str, matrix.Encoder], dict[str, tuple[Basis, Array]]]:  # fmt: skip
+) -> tuple[dict[str, matrix.Encoder], dict[str, Design]]:  # fmt: skip
     """Each part's encoder and working columns. Parts with the same terms share them."""
     built: dict[str, tuple[matrix.Encoder, Array, str]] = {}
     keys = {part: repr(terms.formula) for part, terms in by_part.items()}
@@ -199,27 +208,20 @@ def make_spec(options: Options, data: Any, stored: Transforms | None = None) -> 
     weights = np.ones(len(frame)) if options.weights is None else frame[options.weights].to_numpy(float)
     _check_rows(weights.sum(), 3)
 
-    observed = [_response_column(terms, frame, weights, transforms, notes) for terms in formulas.responses]
-    for column in observed:
-        responses.check_varies(column)
-        if column.name in formulas.uses.columns:
-            raise BayescorrError(f"{column.name!r} is both a response and a covariate. Remove it from the terms.")
+    observed = _observed(formulas, frame, weights, transforms, notes)
     frame = _checked_covariates(frame, formulas.uses, weights, notes)
-    family = chosen or family_for([responses.guess_kind(column) for column in observed])
-    described, y = _coded_responses(observed, family, options.event, coded_levels(data), notes)
-    for column, kind in zip(observed, family.kinds):
-        if kind == "ordinal" and columns.is_factor(column):  # a saved fit must not need the file's codes again
-            frame = frame.assign(**{str(column.name): column.cat.as_ordered()})
+    family = chosen or family_for(observed)
+    described, y = responses.encode(observed, family.margins, _readings(family, options.event, data, notes))
+    frame = frame.assign(**{str(c.name): m.to_keep(c) for c, m in zip(observed, family.margins) if is_factor(c)})
     plugin = check_margins(family, options.margins, bool(formulas.groups))
 
-    names = [response.name for response in described]
-    by_part = _terms_by_part(family, formulas.beta, formulas.margins, names)
+    by_part = _terms_by_part(family, formulas, [response.name for response in described])
     encoders, designs = _designs(by_part, family, frame, weights, transforms, notes)
-    groups = {name: _group_codes(frame, name) for name in formulas.groups}
-    if lone := [name for name in groups if len(groups[name][1]) == weights.sum()]:
-        raise BayescorrError(f"Every row has its own value of {listing(lone)}, so it forms no groups. Leave it out.")
-    varying = [Groups(part, name, groups[name][0]) for part, terms in by_part.items() for name in terms.groups]
-    problem = make_problem(family, link, plugin, y, weights, designs, varying, [r.levels for r in described], names)
+    groups = {name: _grouping(frame, name, weights.sum()) for name in formulas.groups}
+    for part, terms in by_part.items():
+        varying = tuple(groups[name][0] for name in terms.groups)
+        designs[part] = designs[part]._replace(penalised=designs[part].penalised + varying)
+    problem = make_problem(family, link, plugin, y, weights, designs, described)
     return Spec(
         options, formulas, source, has_labels(data), frame, described, transforms, encoders, formulas.uses,
         {name: levels for name, (_, levels) in groups.items()}, problem, n_dropped, tuple(dict.fromkeys(notes)),

@@ -1,4 +1,4 @@
-"""Find a table's columns by name, and point to its rows."""
+"""Find a table's columns and levels by name, and point to its rows."""
 
 from __future__ import annotations
 
@@ -15,6 +15,16 @@ from bayescorr._base.errors import BayescorrError, listing, suggestion
 def unpadded(name: Any) -> str:
     """A name apart from its case and padding."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
+
+
+def fold(level: Any) -> str:
+    """The form in which two spellings of a level are compared."""
+    text = unpadded(level)
+    return {"true": "yes", "false": "no"}.get(text, text)
+
+
+def is_factor(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
 
 
 def headers_like(name: str, headers: Collection[str]) -> list[str]:

@@ -1,0 +1,101 @@
+"""Lay out a family's parts and a model's designs as a `Problem`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bayescorr._design.basis import Basis, Design, PenalisedTerm
+from bayescorr._engine import block
+from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, WEIGHTS
+from bayescorr._engine.jit import Array
+from bayescorr._families.base import Family
+from bayescorr._families.links import Link
+from bayescorr._families.margins.base import Response
+from bayescorr._families.parts import Observed, Part, Regression
+from bayescorr._problem.problem import Block, Penalised, Problem, padded
+
+_UNNAMED = (Response("y1"), Response("y2"))
+
+
+class _Columns:
+    """The data's columns, as they are gathered. Parts with the same design share its columns."""
+
+    def __init__(self) -> None:
+        self.values: list[Array] = []
+        self._places: dict[int, Array] = {}
+
+    def add(self, columns: Sequence[Array] | Array) -> Array:
+        self.values.extend(columns)
+        return FIRST_COLUMN + np.arange(len(self.values) - len(columns), len(self.values))
+
+    def of_design(self, design: Design) -> Array:
+        if id(design.q) not in self._places:
+            first = int(design.basis.has_intercept)
+            self._places[id(design.q)] = np.concatenate([np.full(first, ONES), self.add(design.q[first:])])
+        return self._places[id(design.q)]
+
+
+def _block(
+    part: Part, design: Design | None, observed: Observed, first: int, response_unit: float, columns: _Columns
+) -> Block:
+    if design is None:
+        names = part.labels(observed)
+        own, size = part.columns(observed.values, len(names)), len(names)
+        basis = Basis(names, np.eye(size), np.eye(size), not own)
+        places, orthonormal = columns.add(own) if own else np.array([ONES]), np.ones((1, len(observed.values)))
+    else:
+        hidden = isinstance(part, Regression) and part.intercept_in is not None
+        basis, places = design.basis, columns.of_design(design)[hidden:]
+        size, orthonormal = len(places), design.q[hidden : basis.n_free]
+    leading, unit = part.units(observed, orthonormal, response_unit)
+    centre = np.zeros(size)
+    centre[: np.size(leading)] = leading
+    return Block(part, basis, slice(first, first + size), places, unit, centre)
+
+
+def _penalised(terms: list[tuple[Block, PenalisedTerm]], n_fixed: int, columns: _Columns) -> tuple[Penalised, ...]:
+    result, end = [], n_fixed + len(terms)
+    for k, (b, term) in enumerate(terms):
+        if term.codes is None:
+            first, codes = b.at.start - b.hidden + term.first, None
+        else:
+            first, codes, end = end, int(columns.add([term.codes])[0]), end + len(term.spreads)
+        at = slice(first, first + len(term.spreads))
+        result.append(Penalised(b, term.kind, term.label, n_fixed + k, at, term.spreads, codes))
+    return tuple(result)
+
+
+def make_problem(
+    family: Family,
+    link: Link,
+    plugin: bool,
+    y: Array,
+    weights: Array,
+    designs: Mapping[str, Design],
+    responses: Sequence[Response] = _UNNAMED,
+) -> Problem:
+    """A part that has no entry in `designs` supplies its own columns, or multiplies a constant."""
+    columns, blocks, starts, size = _Columns(), dict[str, Block](), [], 0
+    for part in family.parts:
+        r = part.response or 0
+        observed = Observed(responses[r].name, y[:, r], weights, responses[r].levels)
+        unit = float(np.prod([b.unit for b in blocks.values() if b.part.response == part.response]))
+        blocks[part.name] = b = _block(part, designs.get(part.name), observed, size, unit, columns)
+        starts.append(part.start(observed, b.at.stop - size, b.basis.has_intercept, link))
+        size = b.at.stop
+    terms = [(blocks[name], term) for name, design in designs.items() for term in design.penalised]
+    penalised = _penalised(terms, size, columns)
+    intercepts = sum(len(term.spreads) for term in penalised if term.codes is not None)
+    start = np.concatenate([*starts, np.full(len(terms), 0.5), np.zeros(intercepts)])
+
+    n, data = len(y), block.aligned(FIRST_COLUMN + len(columns.values), padded(len(y)))
+    data[WEIGHTS, :n], data[ONES] = weights, 1.0
+    for j, values in enumerate(columns.values, FIRST_COLUMN):
+        data[j, :n] = values
+    problem = Problem(family, link, plugin, y, data, blocks, penalised, start)
+    places, values = problem.response_columns(y)
+    data[places, :n] = values
+    data[WEIGHTS + 1 :, n:] = data[WEIGHTS + 1 :, n - 1 : n]
+    return problem
