@@ -39,7 +39,7 @@ class Note(NamedTuple):
 
 def warn(category: type[BayescorrWarning], text: str) -> None:
     """Warn at the first line of the call stack that is outside this package."""
-    package = os.path.dirname(__file__) + os.sep
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

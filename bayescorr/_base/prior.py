@@ -36,7 +36,7 @@ class Prior:
     ----------
     name : str
         For coefficients: ``"Normal"``, ``"StudentT"``, ``"Cauchy"``, ``"Laplace"``, ``"Logistic"`` or
-        ``"Flat"``. For ``"nu"`` and ``"group_sd"``: ``"HalfNormal"``, ``"HalfStudentT"``, ``"HalfCauchy"``,
+        ``"Flat"``. For ``"nu"`` and the SDs: ``"HalfNormal"``, ``"HalfStudentT"``, ``"HalfCauchy"``,
         ``"Exponential"``, ``"Gamma"`` or ``"LogNormal"``.
     **parameters : float
         The distribution's parameters, as in ``Prior("Normal", mu=0, sigma=1)``.

@@ -38,6 +38,11 @@ def variables(spec: Spec, theta: Any) -> dict[str, tuple[tuple[str, ...], Any]]:
         name = f"{g.block.part.name}_{plain[g.label]}"
         result[f"sd_{name}"] = (), g.block.unit * theta[..., g.sd]
         result[name] = (f"{plain[g.label]}_level",), g.block.unit * theta[..., g.at]
+    for term in problem.smooths:
+        name = "_".join(re.findall(r"[a-z\d]+", f"sd {term.block.part.name} {term.label}", flags=re.A | re.I))
+        while name in result:
+            name += "_"
+        result[name] = (), term.block.unit * theta[..., term.sd]
     return result
 
 

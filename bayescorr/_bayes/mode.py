@@ -21,21 +21,25 @@ def find_mode(spec: Spec, priors: PriorSet) -> tuple[Estimate, Array]:
     model's own density and gradient, and counts as converged only if those agree that it is the mode.
     """
     problem = spec.problem
-    fit = posterior_mode(problem, priors)
+    fit = posterior_mode(problem, priors, sd_priors=any(j < problem.n_fixed for j in priors.stated))  # or it is the MLE
     if fit.regular:
         model = model_of(spec, make_target(problem, priors), fused=False, mapped=False)
-        density = model.compile_fn([model.logp(), model.dlogp()], mode="FAST_COMPILE")  # few calls: compile nothing
-        size, theta = len(priors.priors), fit.theta.copy()
-        information = (prior_information(problem, priors, theta, kinks=True) - problem.derivatives(theta)[2])[
-            :size, :size
-        ]
-        value, gradient = density({"theta": theta[:size]})
+        compiled = model.compile_fn([model.logp(), model.dlogp()], mode="FAST_COMPILE")  # few calls: compile nothing
+        size, theta = min(problem.n_sampled, problem.n_fixed), fit.theta.copy()
+        information = prior_information(problem, priors, theta, kinks=True) - problem.derivatives(theta)[2]
+        information = (information + np.diag(problem.precision(theta)))[:size, :size]
+
+        def density(coefficients: Array) -> tuple[float, Array]:
+            value, gradient = compiled({"theta": np.concatenate([coefficients, theta[size : problem.n_sampled]])})
+            return value, gradient[:size]
+
+        value, gradient = density(theta[:size])
         for _ in range(20):
             step = np.linalg.solve(information, gradient)
             gain = gradient @ step
             if not gain > 1e-12:
                 break
-            reached, slope = density({"theta": theta[:size] + step})
+            reached, slope = density(theta[:size] + step)
             if not reached > value:
                 break
             theta[:size], value, gradient = theta[:size] + step, reached, slope

@@ -49,7 +49,7 @@ class Settings(NamedTuple):
 
     def completed(self, problem: Problem) -> tuple[int, float]:
         """The tuning steps and the acceptance rate, with defaults that suit the model."""
-        hard = bool(problem.groupings) or problem.family.bound_kernel is not None
+        hard = bool(problem.penalised) or problem.family.bound_kernel is not None
         tune = (600 if hard else 400) if self.tune is None else self.tune
         return tune, self.target_accept or (0.9 if hard else 0.8)
 

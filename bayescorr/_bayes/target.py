@@ -13,7 +13,8 @@ from bayescorr._engine import block, newton
 from bayescorr._engine.jit import Array, address
 from bayescorr._engine.penalty import LAPLACE, NORMAL, add_penalty, joined
 from bayescorr._engine.posterior import DISPLACED, FREE, SHIFT, SHRINK, Geometry, farthest, log_posterior
-from bayescorr._mle.estimate import Estimate, estimate
+from bayescorr._mle import smoothing
+from bayescorr._mle.estimate import Estimate
 from bayescorr._problem.priors import PriorSet
 from bayescorr._problem.problem import Problem
 
@@ -29,9 +30,13 @@ def prior_information(problem: Problem, priors: PriorSet, theta: Array, kinks: b
     return -work.hess
 
 
-def posterior_mode(problem: Problem, priors: PriorSet) -> Estimate:
-    """The mode of the coefficients, with any varying intercepts held at zero."""
-    return estimate(problem, priors.penalty(problem.n_fixed), max_iter=1000)
+def posterior_mode(problem: Problem, priors: PriorSet, sd_priors: bool = True) -> Estimate:
+    """The mode of the coefficients, with any varying intercepts held at zero.
+
+    Each smooth's SD is at the mode of its logarithm's marginal posterior. The joint mode would put it at zero.
+    """
+    on_sds = priors.penalty(first=problem.n_fixed) if sd_priors else None
+    return smoothing.maximum(problem, priors.penalty(problem.n_fixed), on_sds, max_iter=1000)
 
 
 def _spread(problem: Problem, priors: PriorSet, theta: Array, unpooled: dict[int, pooling.Unpooled]) -> Array:

@@ -26,6 +26,8 @@ class Resamples(NamedTuple):
     # Each replicate's new `values` for these `columns` of the data.
     columns: Array = np.empty(0, np.int64)
     values: Array = np.empty((0, 0, 0))
+    # In any form, each replicate's shift of the penalty, if there is one.
+    shifts: Array = np.empty((0, 0))
 
 
 @compiled
@@ -111,6 +113,8 @@ def refit(
                 copy(pointer(values, (b * len(columns) + k) * m), column(resample, columns[k], 0), m)
         else:
             m = _gather(data, counts, n, rows, resample)
+        if len(penalty.shift):
+            assign(drawn.shifts[b], penalty.shift)
         assign(start, thetas[b])
         for j in range(len(influence)):
             thetas[b, j] += dot(column(influence, j, 0), counts, n)

@@ -2,6 +2,9 @@
 
 The size and the seed of a batch depend only on the data and the user's seed, so the draws are the same for
 any number of threads, and a longer run starts with the draws of a shorter one.
+
+Smooths keep the SDs that the fit chose. Refits with the same penalty would vary too little, since they would all share
+its bias. So the penalty is resampled as data are: each replicate shrinks towards a curve that is drawn from it.
 """
 
 from __future__ import annotations
@@ -18,7 +21,6 @@ from bayescorr._base.errors import BayescorrError
 from bayescorr._bootstrap.loop import Resamples, refit
 from bayescorr._engine import block, newton
 from bayescorr._engine.jit import Array
-from bayescorr._engine.penalty import no_penalty
 from bayescorr._mle import covariance
 from bayescorr._mle.estimate import MAX_ITER, Estimate
 from bayescorr._problem.problem import Problem
@@ -104,9 +106,12 @@ def run(
     """Refit `n_boot` resamples, margins and all, each starting from the fit."""
     problem = individuals(problem) if parametric else problem
     predictors = problem.predictors(fit.theta) if parametric else {}
-    plan, penalty, data = problem.plan(), no_penalty(), problem.data
+    plan, penalty, data = problem.plan(), problem.penalty(fit.theta), problem.data
     start = fit.theta.copy()
     influence = covariance.influence(problem, start) if fit.regular and not parametric else np.empty((0, 0))
+    centre = -penalty.matrix @ start[: problem.n_fixed] if parametric and problem.smooths else 0.0
+    if problem.smooths and len(influence):  # the scores balance the penalty, and so do not sum to zero
+        start[: problem.n_fixed] -= influence @ problem.weights
     if len(plan.linear):  # least-squares margins need no start
         influence = influence[: problem.n_beta]
     if not fit.regular:  # a start on the bound would leave the barrier no room
@@ -124,12 +129,16 @@ def run(
     def work() -> None:
         tallies, resample = block.aligned(2 * width), block.aligned(len(data), width)
         memory = np.empty(width, np.uint32), tallies, resample, problem.workspace()
+        own = penalty._replace(shift=penalty.shift.copy())
         try:
             while (batch := _take(waiting)) is not None:
                 rows, size = batch[0], batch[0].stop - batch[0].start
                 drawn, thetas = resamples(size, np.random.default_rng(batch[1])), np.empty((size, len(start)))
+                if problem.smooths:
+                    noise = np.random.default_rng(batch[1].spawn(1)[0]).standard_normal((size, len(own.shift)))
+                    drawn = drawn._replace(shifts=centre + noise)
                 refit(
-                    plan, penalty, data, problem.n_rows, drawn, start, influence, MAX_ITER, _TOL, *memory, thetas,
+                    plan, own, data, problem.n_rows, drawn, start, influence, MAX_ITER, _TOL, *memory, thetas,
                     result.codes[rows],
                 )  # fmt: skip
                 result.betas[rows] = thetas[:, : problem.n_beta]

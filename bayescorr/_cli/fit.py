@@ -108,7 +108,7 @@ def _check_options_apply(method: str) -> None:
     type=click.Choice(["wald", "lr", "score"]),
     default="wald",
     show_default=True,
-    help="The MLE's test of all slopes.",
+    help="The MLE's test that rho is constant.",
 )
 @click.option("--max-iter", type=int, default=200, show_default=True)
 @click.option("--n-boot", type=int, default=2000, show_default=True)
@@ -144,6 +144,7 @@ def fit(file: str, formula: str, method: str, save: str | None, report: str | No
     Examples:
       bayescorr fit data.csv "systolic + diastolic ~ age + sex" --scale "age + sex"
       bayescorr fit data.xlsx "cough + wheeze ~ age" --method all --report out.html
+      bayescorr fit data.csv "systolic + diastolic ~ s(age)" --scale "s(age)"
       bayescorr fit data.dta 'a + b ~ `body mass`' --format json --save fit.nc
     """
     _check_options_apply(method)

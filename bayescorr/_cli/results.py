@@ -64,12 +64,14 @@ def print_fits(fits: dict[str, Any], form: str, level: float, test_method: str) 
         reliable = [fits[name].reliable for name, _ in table.index]
         terminal.print_csv(table.reset_index().assign(reliable=reliable, rho=first._problem.family.meaning))
         return
-    shown = table[[name for name in ("estimate", "se", "lower", "upper", "p_value", "p_direction") if name in table]]
-    shown = shown.swaplevel().reindex(pd.MultiIndex.from_product([first.model.terms, fits]))
+    shown = table[
+        [name for name in ("estimate", "se", "lower", "upper", "edf", "p_value", "p_direction") if name in table]
+    ]
+    shown = shown.swaplevel().reindex(pd.MultiIndex.from_product([table.index.unique(1), fits]))
     click.echo(display.text("Correlation regression", describe(first._spec), shown))
     for name, fit in fits.items():
         facts = fit._facts(level) | (
             {} if fit.reliable else {"Caution": "this fit cannot be trusted; see the warnings"}
         )
-        facts |= {"All slopes": printable(str(tests[name]))} if tests[name] else {}
+        facts |= {"Constant rho?": printable(str(tests[name]))} if tests[name] else {}
         click.echo("\n" + display.text(fit._title, facts, None))

@@ -99,3 +99,28 @@ def orthonormalise(x: Array, weights: Array, names: Sequence[str], what: str) ->
     if first:
         to_user[0, 1:], from_user[0, 1:] = -means @ to_user[1:, 1:], means
     return Design(Basis(tuple(names), to_user, from_user, bool(first)), q)
+
+
+def with_penalised(
+    design: Design, x: Array, weights: Array, names: Sequence[str], terms: Sequence[PenalisedTerm]
+) -> Design:
+    """A design with penalised columns after its own. What its own explain of them is removed, which leaves their
+    coefficients, and so their penalty, as they were.
+    """
+    basis, (size, p) = design.basis, (x.shape[1], len(design.q))
+    explained = (design.q * weights / weights.sum()) @ x
+    to_user, from_user = np.eye(p + size), np.eye(p + size)
+    to_user[:p] = np.hstack([basis.to_user, -basis.to_user @ explained])
+    from_user[:p] = np.hstack([basis.from_user, explained])
+    wider = Basis((*basis.names, *names), to_user, from_user, basis.has_intercept, size)
+    return Design(wider, np.concatenate([design.q, x.T - explained.T @ design.q]), tuple(terms))
+
+
+def adds_to(x: Array, column: Array) -> bool:
+    """Whether a centred column is not a combination of the columns of x."""
+    if not x.shape[1]:
+        return True
+    if (x[:, 0] == 1).all():
+        x = np.column_stack([x[:, 0], x[:, 1:] - x[:, 1:].mean(axis=0)])
+    x = x / np.maximum(np.abs(x).max(axis=0), 1e-300)
+    return bool(np.linalg.norm(column - x @ np.linalg.lstsq(x, column)[0]) > 1e-6 * np.linalg.norm(column))

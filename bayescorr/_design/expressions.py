@@ -47,7 +47,7 @@ _CALLS = {
     *("C", "I", "center", "scale", "standardize", "log", "log2", "log10", "exp"),
     *(f"np.{name}" for name in _NUMPY.split()),
 }
-_FROM_R = {"factor": "C", "as.factor": "C", "ns": "cr", "s": "bs"}
+_FROM_R = {"factor": "C", "as.factor": "C", "ns": "cr", "smooth": "s"}
 _BITS = (ast.BitAnd, ast.BitOr)
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv)
 
@@ -136,8 +136,10 @@ def inspect_expression(expression: str) -> Uses:
 
     def visit_call(node: ast.Call) -> Uses:
         name, uses = ast.unparse(node.func), Uses()
+        if name == "s":
+            raise BayescorrError(f"The term {expression!r} has s() inside it, but a smooth must be a term of its own.")
         if name not in _CALLS:
-            hint = suggestion(_FROM_R.get(name, name), _CALLS)
+            hint = suggestion(_FROM_R.get(name, name), {*_CALLS, "s"})
             raise refuse(f"calls {name}(), which formulas do not allow.{hint}")
         arguments = [(None, value) for value in node.args] + [(k.arg or "_", k.value) for k in node.keywords]
         for position, (keyword, value) in enumerate(arguments):

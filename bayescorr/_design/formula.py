@@ -1,4 +1,4 @@
-"""Split a formula into its two responses, its terms and its varying intercepts."""
+"""Split a formula into its two responses, its terms, its smooths and its varying intercepts."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from bayescorr._base import limits
 from bayescorr._base.errors import BayescorrError
 from bayescorr._design.expressions import Uses, inspect_expression
 from bayescorr._design.lookalikes import Lookalike, find
+from bayescorr._design.smooths import Smooth, read_smooth
 
 _EXAMPLE = '"y1 + y2 ~ age + sex"'
 _QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
@@ -28,11 +29,12 @@ _NOT_THE_INTERCEPT = "\u2060"  # formulaic knows a term by its text, so a column
 class Terms:
     """The right-hand side of a formula."""
 
-    formula: Any  # formulaic's, without the varying intercepts
+    formula: Any  # formulaic's, without the smooths and the varying intercepts
     uses: Uses
     groups: tuple[str, ...]
     lookalikes: tuple[Lookalike, ...] = ()
     has_dot: bool = False
+    smooths: tuple[Smooth, ...] = ()
 
     @property
     def factors(self) -> list[Any]:
@@ -178,6 +180,30 @@ def _parse(text: str, by_formulaic: bool) -> tuple[Any, tuple[Lookalike, ...]]:
     return formula, tuple(found)
 
 
+def _uses(factor: Any) -> Uses:
+    return inspect_expression(factor.expr) if is_computed(factor) else Uses((shown(factor.expr),))
+
+
+def _undeclared(term: Any) -> str:
+    """A term's text, without any C() around a column."""
+    return re.sub(r"^C\((`[^`]*`|\w+)(,.*)?\)$", r"\1", term_text(term))
+
+
+def _without_smooths(formula: Any, smooths: dict[Any, Smooth]) -> Any:
+    """The ordinary terms. Each curve of a smooth averages zero, so the factor in its by= becomes one of them."""
+    terms = [term for term in formula if not any(factor in smooths for factor in term.factors)]
+    if mixed := [term for term in formula if term not in terms and len(term.factors) > 1]:
+        raise BayescorrError(
+            f"{term_text(mixed[0])!r} puts a smooth in an interaction. For a curve in each level of a factor, write "
+            "s(x, by=factor); otherwise use bs() there."
+        )
+    for by in filter(None, (smooth.by for smooth in smooths.values())):
+        main = _parse(f"0 + {by}" if re.fullmatch(r"`[^`]*`|\w+|[\w.]+\(.*\)", by) else f"0 + I({by})", False)[0][0]
+        if _undeclared(main) not in map(_undeclared, terms):
+            terms.append(main)
+    return Formula(terms)
+
+
 def parse_terms(text: str, what: str, others: Sequence[str] = (), by_formulaic: bool = False) -> Terms:
     """Parse a right-hand side. A lone dot stands for the columns `others`. `by_formulaic` is for format 1."""
     text = _check_text(text, what).strip().removeprefix("~")
@@ -194,10 +220,15 @@ def parse_terms(text: str, what: str, others: Sequence[str] = (), by_formulaic: 
         ) from None
     if len(formula) > limits.TERMS:
         raise BayescorrError(f"{what} has {len(formula)} terms, past the limit of {limits.TERMS}. Use fewer.")
-    terms, uses = Terms(formula, Uses(), groups, found, has_dot), Uses()
-    for factor in terms.factors:
-        uses |= inspect_expression(factor.expr) if is_computed(factor) else Uses((shown(factor.expr),))
-    return replace(terms, uses=uses)
+    uses, smooths = Uses(), {}
+    for factor in Terms(formula, uses, groups).factors:
+        if is_computed(factor) and (smooth := read_smooth(factor.expr)):
+            smooths[factor] = smooth
+            uses |= inspect_expression(smooth.x) | inspect_expression(smooth.by or "1")
+        else:
+            uses |= _uses(factor)
+    formula = _without_smooths(formula, smooths) if smooths else formula
+    return Terms(formula, uses, groups, found, has_dot, tuple(smooths.values()))
 
 
 def split_formula(formula: str, by_formulaic: bool = False) -> tuple[list[Terms], str]:
@@ -213,7 +244,12 @@ def split_formula(formula: str, by_formulaic: bool = False) -> tuple[list[Terms]
         )
     responses = [parse_terms(f"0 + {piece}", "the responses", (), by_formulaic) for piece in pieces]
     for piece, response in zip(pieces, responses):
-        if len(response.formula) != 1 or len(response.formula[0].factors) != 1 or not response.uses.columns:
+        if (
+            response.smooths
+            or len(response.formula) != 1
+            or len(response.formula[0].factors) != 1
+            or not response.uses.columns
+        ):
             raise BayescorrError(
                 f"The response {piece!r} must be one column, or a function of columns such as log(y) or "
                 "I(a - b). Back-quote a name with unusual characters, as in `body mass`."

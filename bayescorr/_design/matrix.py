@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,12 @@ from formulaic.errors import DataMismatchWarning
 from bayescorr._base import limits
 from bayescorr._base.errors import BayescorrError, Note
 from bayescorr._base.process import filtering, ignoring
+from bayescorr._design import smooths
+from bayescorr._design.basis import Design, PenalisedTerm, adds_to, orthonormalise, with_penalised
 from bayescorr._design.compute import Calculator
 from bayescorr._design.expressions import FUNCTIONS
 from bayescorr._design.formula import Terms, is_computed, looked_up, shown, term_text
+from bayescorr._design.smooths import Curve, Smooth
 from bayescorr._design.transforms import Learned
 from bayescorr._engine.jit import Array
 from bayescorr._tables.lookup import first_row
@@ -58,16 +62,20 @@ def _factor_values(terms: Terms, calculator: Calculator) -> dict[str, Any]:
     return values
 
 
+def _check_finite(x: Array, names: Sequence[str], index: pd.Index) -> None:
+    if not np.isfinite(x).all():
+        j = int(np.argmin(np.isfinite(x).all(axis=0)))
+        raise BayescorrError(
+            f"The term {shown(names[j])!r} is not finite: it gives "
+            f"{first_row(pd.Series(x[:, j], index), ~np.isfinite(x[:, j]))}. Change the transform or the value."
+        )
+
+
 def _encode(spec: Any, data: pd.DataFrame, context: dict[str, Any], index: pd.Index) -> tuple[Any, Array]:
     with _explained(f"the terms {str(spec.formula)!r}"):
         matrix = spec.get_model_matrix(data, context=context)
         x = np.asarray(matrix.__wrapped__, dtype=float).reshape(len(index), -1)
-    if not np.isfinite(x).all():
-        j = int(np.argmin(np.isfinite(x).all(axis=0)))
-        raise BayescorrError(
-            f"The term {shown(matrix.model_spec.column_names[j])!r} is not finite: it gives "
-            f"{first_row(pd.Series(x[:, j], index), ~np.isfinite(x[:, j]))}. Change the transform or the value."
-        )
+    _check_finite(x, matrix.model_spec.column_names, index)
     return matrix.model_spec, x
 
 
@@ -92,6 +100,15 @@ def _width(values: Any) -> int:
     return len(values) if isinstance(values, dict) else int(np.prod(np.shape(values)[1:]))
 
 
+def _check_width(columns: float, rows: int, what: str, widest: str) -> None:
+    if columns > limits.TERMS or columns * rows > limits.DESIGN_CELLS:
+        raise BayescorrError(
+            f"The design of {what} would have about {columns:,.0f} columns and {rows:,} rows, past the limit of "
+            f"{limits.TERMS} columns or {limits.DESIGN_CELLS:,} cells. The widest term is {widest!r}: merge levels, "
+            "or use fewer terms."
+        )
+
+
 def _check_size(terms: Terms, frame: pd.DataFrame, what: str) -> None:
     """Count the columns before building them, from the levels and a trial on a few rows."""
     few, widths = frame.iloc[:: len(frame) // 2000 + 1].reset_index(drop=True), {}
@@ -103,39 +120,114 @@ def _check_size(terms: Terms, frame: pd.DataFrame, what: str) -> None:
         except BayescorrError:  # the full build reports it properly
             continue
     sizes = {shown(str(term)): np.prod([float(widths.get(f, 1)) for f in term.factors]) for term in terms.formula}
-    columns = sum(sizes.values())
-    if columns > limits.TERMS or columns * len(frame) > limits.DESIGN_CELLS:
-        raise BayescorrError(
-            f"The design of {what} would have about {columns:,.0f} columns and {len(frame):,} rows, past "
-            f"the limit of {limits.TERMS} columns or {limits.DESIGN_CELLS:,} cells. The widest term is "
-            f"{max(sizes, key=sizes.__getitem__)!r}: merge levels, or use fewer terms."
+    _check_width(float(np.sum(list(sizes.values()))), len(frame), what, max(sizes, key=sizes.__getitem__, default=""))
+
+
+class _Fitted(NamedTuple):
+    """One curve of a smooth, in a design."""
+
+    smooth: Smooth
+    curve: Curve
+    has_line: bool  # False if the other terms hold its line already
+
+    @property
+    def label(self) -> str:
+        return smooths.label(self.smooth, self.curve)
+
+
+def _smooth_columns(
+    terms: Terms, frame: pd.DataFrame, transforms: Transforms, weights: Array | None, notes: list[Note]
+) -> Iterator[tuple[Smooth, Curve, Array]]:
+    for smooth in terms.smooths:
+        calculator = Calculator(
+            frame[list(terms.uses.columns)].reset_index(drop=True), transforms.learned, weights, notes
         )
+        with _explained(f"the term {smooth.text!r}"):
+            values, by = calculator.compute(smooth.x), smooth.by and calculator.compute(smooth.by)
+        _check_finite((x := smooths.covariate(smooth, values))[:, None], [smooth.text], frame.index)
+        if weights is not None and smooth.text not in transforms.learned:
+            learned = smooths.learn(smooth, x, by, weights, notes)
+            transforms.learned[smooth.text] = {"curves": [curve._asdict() for curve in learned]}
+        curves = [Curve(**curve) for curve in transforms.learned[smooth.text]["curves"]]
+        _check_width(sum(len(curve.knots) - 1 for curve in curves), len(frame), smooth.text, smooth.text)
+        yield from ((smooth, *each) for each in zip(curves, smooths.columns(smooth, curves, x, by, notes)))
 
 
 @dataclass(frozen=True, eq=False)
 class Encoder:
-    """How some terms turn rows of a table into rows of a design matrix."""
+    """How some terms turn rows of a table into rows of a design matrix.
+
+    Its columns are formulaic's, then the smooths' lines, and then their bends, which are penalised.
+    """
 
     terms: Terms
     spec: Any
     transforms: Transforms
+    curves: tuple[_Fitted, ...] = ()
+
+    @cached_property
+    def _owners(self) -> list[tuple[_Fitted, str]]:
+        """The curve that each column after formulaic's belongs to, and its name there."""
+        lines = [(fitted, "linear") for fitted in self.curves if fitted.has_line]
+        return lines + [(fitted, str(j + 1)) for fitted in self.curves for j in range(len(fitted.curve.bends))]
 
     @property
-    def names(self) -> tuple[str, ...]:
+    def ordinary_names(self) -> tuple[str, ...]:
         return tuple(map(shown, self.spec.column_names))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return (*self.ordinary_names, *(f"{fitted.label}[{name}]" for fitted, name in self._owners))
+
+    def _places(self, key: Callable[[_Fitted], str]) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for j, (fitted, _) in enumerate(self._owners, len(self.spec.column_names)):
+            places.setdefault(key(fitted), []).append(j)
+        return places
+
+    @property
+    def smooths(self) -> dict[str, list[int]]:
+        """The columns of each smooth, or of each of its levels, from the smoothest to the roughest."""
+        return self._places(lambda fitted: fitted.label)
+
+    def can_grow(self, label: str) -> bool:
+        """Whether a smooth is of a size that users are not expected to exhaust, and its covariate allows more."""
+        return any(
+            fitted.label == label and 5 <= len(fitted.curve.knots) < fitted.curve.n_distinct for fitted in self.curves
+        )
 
     @property
     def by_term(self) -> dict[Any, list[int]]:
-        """The matrix's columns for each term, a whole factor or spline being one term."""
+        """The matrix's columns for each of formulaic's terms, a whole factor or spline being one."""
         return {term: list(self.spec.term_indices[term]) for term in self.terms.formula}
 
     @property
     def columns_of(self) -> dict[str, list[int]]:
-        """`by_term`, with each term as a formula writes it."""
-        return {term_text(term): columns for term, columns in self.by_term.items()}
+        """The columns of every term, as a formula writes it."""
+        ordinary = {term_text(term): columns for term, columns in self.by_term.items()}
+        return ordinary | self._places(lambda fitted: fitted.smooth.text)
 
-    def matrix(self, frame: pd.DataFrame) -> Array:
-        return _materialise(self.terms, self.spec, frame, self.transforms, None, [])[1]
+    def _joined(self, x: Array, own: list[Array]) -> Array:
+        lines = [columns[:, :1] for fitted, columns in zip(self.curves, own) if fitted.has_line]
+        return np.hstack([x, *lines, *(columns[:, 1:] for columns in own)]) if own else x
+
+    def matrix(self, frame: pd.DataFrame, notes: list[Note] | None = None) -> Array:
+        x = _materialise(self.terms, self.spec, frame, self.transforms, None, [])[1]
+        own = _smooth_columns(self.terms, frame, self.transforms, None, [] if notes is None else notes)
+        return self._joined(x, [columns for _, _, columns in own])
+
+    def design(self, x: Array, weights: Array, what: str) -> Design:
+        """The working form of the fitted rows' matrix."""
+        bent = [fitted for fitted in self.curves if fitted.curve.bends]
+        free = len(self.names) - sum(len(fitted.curve.bends) for fitted in bent)
+        design = orthonormalise(x[:, :free], weights, self.names[:free], what)
+        terms = [
+            PenalisedTerm(
+                "smooth", fitted.label, np.array(fitted.curve.spreads), self.smooths[fitted.label][fitted.has_line]
+            )
+            for fitted in bent
+        ]
+        return with_penalised(design, x[:, free:], weights, self.names[free:], terms) if terms else design
 
 
 def build(
@@ -146,7 +238,13 @@ def build(
     _check_size(terms, frame, what)
     blank = ModelSpec(formula=formula, output="numpy", na_action="ignore")
     spec, x = _materialise(terms, blank, frame, transforms, weights, notes)
-    encoder = Encoder(terms, spec, transforms)
+    curves, own, free = [], [], x
+    for smooth, curve, columns in _smooth_columns(terms, frame, transforms, weights, notes):
+        curves.append(_Fitted(smooth, curve, adds_to(free, columns[:, 0])))
+        own.append(columns)
+        free = np.hstack([free, columns[:, : curves[-1].has_line]])
+        _check_width(x.shape[1] + sum(each.shape[1] for each in own), len(frame), what, smooth.text)
+    encoder = Encoder(terms, spec, transforms, tuple(curves))
     if twice := [name for name in encoder.names if encoder.names.count(name) > 1]:
         raise BayescorrError(f"Two terms of {what} would be named {twice[0]!r}. Rename that column.")
-    return encoder, x
+    return encoder, encoder._joined(x, own)

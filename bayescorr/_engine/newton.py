@@ -15,7 +15,7 @@ from bayescorr._engine.evaluate import Stage, copy, evaluate, load
 from bayescorr._engine.jit import Array, compiled, entry, inline, pointer
 from bayescorr._engine.penalty import Penalty, add_penalty
 
-CONVERGED, BOUNDARY, NO_FINITE_MAXIMUM, MAX_ITER, SEPARATED, INFEASIBLE, BLOCKED = range(7)
+CONVERGED, BOUNDARY, NO_FINITE_MAXIMUM, MAX_ITER, SEPARATED, INFEASIBLE, NO_SMOOTHNESS, BLOCKED = range(8)
 
 _SMALL_STEP = 1e-3  # convergence needs a step this small as well as a small gain
 _FLAT_GAIN, _FLAT_STEP = 1e-10, 1e-2  # together: a standard error above 1,000, so an asymptote

@@ -5,17 +5,20 @@ from __future__ import annotations
 import os
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import chdtrc, ndtr
 
 from bayescorr._base import arguments, display
 from bayescorr._base.errors import FitWarning, Note, warn
 from bayescorr._engine.jit import Array
+from bayescorr._fits import smooth_lines
 from bayescorr._fits.description import describe
 from bayescorr._fits.rows import Rows, make_rows, on_complete, paired, warn_if_impossible
+from bayescorr._mle import hypotheses, smoothing
 from bayescorr._problem.problem import Problem
 from bayescorr._problem.spec import Spec
 
@@ -63,7 +66,10 @@ class Fit(ABC):
 
     @abstractmethod
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each term of beta, with at least ``estimate``, ``se``, ``lower`` and ``upper``."""
+        """A row for each term of beta, with at least ``estimate``, ``se``, ``lower`` and ``upper``.
+
+        A smooth has one row, with its ``edf`` in place of these.
+        """
 
     @abstractmethod
     def _predict(self, rows: Rows, level: float) -> Array:
@@ -109,6 +115,20 @@ class Fit(ABC):
         """Standard errors of `beta`, or posterior SDs. NaN where there is no valid one."""
         return pd.Series(np.sqrt(np.diag(self.cov)), self._terms, name="se")
 
+    @cached_property
+    def _freedom(self) -> smoothing.Freedom:
+        return smoothing.freedom(self._problem, self._theta)
+
+    @property
+    def edf(self) -> pd.Series:
+        """The effective degrees of freedom of each smooth of the correlation: 1 for a line, and at most k - 1.
+
+        Those of the margins' smooths are in ``marginal_summary``.
+        """
+        smooths = smooth_lines.places(self._spec, "beta")
+        values = [self._freedom.edf[own].sum() for own in smooths.values()]
+        return pd.Series(values, pd.Index(list(smooths), name="term"), float, "edf")
+
     @property
     def n_obs(self) -> int:
         """The observations used."""
@@ -135,7 +155,24 @@ class Fit(ABC):
 
     def _table(self, limits: Array, **more: Any) -> pd.DataFrame:
         columns = {"estimate": self.beta, "se": self.se, "lower": limits[0], "upper": limits[1], **more}
-        return self._headed(pd.DataFrame(columns))
+        table = smooth_lines.one_line_each(pd.DataFrame(columns), smooth_lines.places(self._spec, "beta"), self._line)
+        return self._headed(table)
+
+    def _margin_table(self, columns: dict[str, Any]) -> pd.DataFrame:
+        table, smooths = pd.DataFrame(columns, margin_index(self._spec)), smooth_lines.margin_places(self._spec)
+        return smooth_lines.one_line_each(table, smooths, self._line, self._problem.n_beta)
+
+    def _line(self, own: list[int]) -> dict[str, float]:
+        """What a summary says of the smooth that has these coefficients."""
+        return {"edf": self._freedom.edf[own].sum()}
+
+    def _p_value(self, own: list[int]) -> float:
+        """Of the Wald test that a smooth is zero."""
+        (matrix, shift), tested = self._problem.affine, smooth_lines.tested_part(own, self._freedom)
+        norms = np.linalg.norm(matrix[tested], axis=1)  # so that the covariate's units cannot make it singular
+        rows = matrix[tested, : len(self._cov)] / norms[:, None]
+        value = rows @ self._theta[: len(self._cov)] + shift[tested] / norms
+        return float(chdtrc(len(rows), hypotheses.wald(value, rows @ self._cov @ rows.T, np.eye(len(rows)))))
 
     def _warn_if_unreliable(self) -> None:
         if not self.reliable:

@@ -18,7 +18,7 @@ from bayescorr._design.columns import interpret
 from bayescorr._engine.jit import Array
 from bayescorr._fits.base import Fit, z_columns
 from bayescorr._fits.rows import Rows
-from bayescorr._fits.significance import Test, make_test, tested_columns
+from bayescorr._fits.significance import Test, run_test
 from bayescorr._mle import checks, covariance, hypotheses
 from bayescorr._problem.spec import Spec
 from bayescorr._tables.containers import has_labels, matching_rows
@@ -110,9 +110,13 @@ class BootstrapFit(Fit):
 
     def test(self, terms: str | Sequence[str] | None = None) -> Test:
         """The Wald test from the bootstrap covariance, of some terms or by default that rho is constant."""
-        tested = tested_columns(self._spec, terms)
-        statistic = hypotheses.wald(self._problem, self._theta, self._cov, tested)
-        return make_test(self._spec, "bootstrap", tested, statistic, "the replicates' covariance is singular")
+        return run_test(
+            self._spec, self._freedom, terms, "bootstrap", lambda h: hypotheses.wald(self._theta, self._cov, h.fixed),
+            "the replicates' covariance is singular",
+        )  # fmt: skip
+
+    def _line(self, own: list[int]) -> dict[str, float]:
+        return {"p_value": self._p_value(own)} | super()._line(own)
 
     def _predict(self, rows: Rows, level: float) -> Array:
         find, draws, eta = (self._limit_finder(level), self._draws, rows.q @ self._theta[: self._problem.n_beta])

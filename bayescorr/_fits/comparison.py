@@ -64,9 +64,16 @@ def compare(*fits: Fit, level: float = 0.95, **named: Fit) -> pd.DataFrame:
         )
     if doubtful := [label for label, fit in by_label.items() if not fit.reliable]:
         warn(FitWarning, f"The fit {listing(doubtful)} cannot be trusted; its .warnings say why.")
-    columns = ["estimate", "se", "lower", "upper"]
-    tables = {label: fit.summary(level)[columns] for label, fit in by_label.items()}
+    columns = ["estimate", "se", "lower", "upper", "edf"]
+    tables = {label: fit.summary(level).filter(columns) for label, fit in by_label.items()}
     return _WideTable(pd.concat(tables, axis=1, sort=False))
+
+
+def _plotted(fit: Fit, terms: str | Sequence[str] | None) -> list[str]:
+    names, summarised = chosen_coefficients(fit._spec, terms), fit._spec.encoders["beta"].ordinary_names
+    if terms is not None and set(names) - set(summarised):
+        raise BayescorrError("A smooth has no one coefficient to plot. Leave it out of terms=, and see fit.plot().")
+    return [name for name in names if name in summarised]
 
 
 def _intervals(fit: Fit, level: float, standardize: bool) -> pd.DataFrame:
@@ -93,7 +100,7 @@ def plot_coefficients(
     *fits, **named : Fit
         Labelled by their method, or by their keyword.
     terms : str or sequence of str, optional
-        The default is every term.
+        The default is every term but the smooths.
     level : float
         The intervals' probability.
     standardize : bool
@@ -101,7 +108,7 @@ def plot_coefficients(
     ax : Axes, optional
     """
     by_label = labelled(fits, named)
-    names = list(dict.fromkeys(name for fit in by_label.values() for name in chosen_coefficients(fit._spec, terms)))
+    names = list(dict.fromkeys(name for fit in by_label.values() for name in _plotted(fit, terms)))
     tables = {
         label if fit.reliable else f"{label} (not reliable)": _intervals(fit, level, standardize).reindex(names)
         for label, fit in by_label.items()

@@ -82,8 +82,9 @@ def _array(values: xr.DataArray, *shape: int) -> np.ndarray:
 
 
 def _point(model: Model, method: str, facts: dict[str, Any], fit: xr.Dataset) -> Any:
-    size = model._spec.problem.n_fixed
-    shared = model, _array(fit["theta"], size), _array(fit["cov"], size, size), _notes(facts["warnings"])
+    problem = model._spec.problem
+    size = problem.n_fixed
+    shared = model, _array(fit["theta"], len(problem.start)), _array(fit["cov"], size, size), _notes(facts["warnings"])
     ending = ENDINGS.index(facts["ending"]), int(facts["n_iter"])
     return (
         MAPFit(*shared, *ending)

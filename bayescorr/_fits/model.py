@@ -31,7 +31,8 @@ class Model:
     Parameters
     ----------
     formula : str
-        Two responses, then the correlation's terms: ``"systolic + diastolic ~ age + sex"``.
+        Two responses, then the correlation's terms: ``"systolic + diastolic ~ age + sex"``. Here, in `mean` and in
+        `scale`, ``s(x)``, ``s(x, k=20)`` and ``s(x, by=factor)`` are smooths whose shape the data choose.
     data : DataFrame or dict
         A pandas, polars or Arrow table, or a dict of columns. Series in a dict are matched by their index.
     family : str or pair of str
@@ -49,7 +50,8 @@ class Model:
         A column of frequency counts.
     priors : None, "flat" or dict of Prior
         Keys are ``"beta"``, ``"mean"``, ``"scale"`` and ``"cut"``, each with an optional term as in
-        ``"beta[age]"``; ``"nu"``; and ``"group_sd"``, ``"group_sd[beta]"`` or ``"group_sd[mean]"``.
+        ``"beta[age]"``; ``"nu"``; and ``"group_sd"`` and ``"smooth_sd"``, each with an optional part as in
+        ``"group_sd[beta]"``.
     missing : {"drop", "raise"}
         What to do with a row that has a gap in a column that the model uses.
     event : label or pair of labels, optional
@@ -145,7 +147,7 @@ class Model:
 
     @property
     def terms(self) -> tuple[str, ...]:
-        """The names of beta's coefficients."""
+        """The names of beta's coefficients, of which a smooth has several."""
         return self._spec.encoders["beta"].names
 
     @property
@@ -187,7 +189,7 @@ class Model:
         max_iter: int = MAX_ITER,
         tol: float = TOL,
     ) -> point.MLEFit:
-        """The maximum-likelihood fit, by Newton's method.
+        """The maximum-likelihood fit, by Newton's method. A smooth's smoothness maximises the marginal likelihood.
 
         Parameters
         ----------

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,12 +16,13 @@ from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError, announce
 from bayescorr._engine.jit import Array
 from bayescorr._families.parts import REAL
-from bayescorr._fits.base import AnyModel, Fit, margin_index, z_columns
+from bayescorr._fits.base import AnyModel, Fit, z_columns
 from bayescorr._fits.bootstrap import BootstrapFit, bootstrap
 from bayescorr._fits.rows import Rows
-from bayescorr._fits.significance import Test, make_test, tested_columns
-from bayescorr._mle import checks, covariance, hypotheses
-from bayescorr._mle.estimate import Estimate, estimate
+from bayescorr._fits.significance import Test, run_test
+from bayescorr._fits.smooth_lines import basis_notes
+from bayescorr._mle import checks, covariance, hypotheses, smoothing
+from bayescorr._mle.estimate import Estimate
 
 
 def _normal_limits(centre: Array, se: Array, level: float) -> Array:
@@ -53,7 +55,10 @@ class _PointFit(Fit):
     def marginal_summary(self, level: float = 0.95) -> pd.DataFrame:
         """The margins' coefficients in the user's units: means, log SDs, thresholds and degrees of freedom."""
         (matrix, shift), p = self._problem.affine, self._problem.n_beta
-        value, se = matrix @ np.nan_to_num(self._theta) + shift, np.sqrt(((matrix @ self._cov) * matrix).sum(axis=1))
+        value, se = (
+            matrix @ np.nan_to_num(self._theta[: len(shift)]) + shift,
+            np.sqrt(((matrix @ self._cov) * matrix).sum(axis=1)),
+        )
         lower, upper = _normal_limits(value, se, level)
         for at, support in ((b.at, b.part.support) for b in self._problem.blocks.values() if b.part.support != REAL):
             ends = support.to_user(np.maximum([lower[at], upper[at]], 0 if support.even else -np.inf))
@@ -61,7 +66,7 @@ class _PointFit(Fit):
             se[at] = np.where(support.even & (value[at] <= 1e-4), np.nan, se[at] * support.slope(value[at]))
             value[at] = support.to_user(value[at])
         columns = {"estimate": value[p:], "se": se[p:], "lower": lower[p:], "upper": upper[p:]}
-        return pd.DataFrame(columns, margin_index(self._spec))
+        return self._margin_table(columns)
 
     def _predict(self, rows: Rows, level: float) -> Array:
         eta = rows.q @ self._theta[: self._problem.n_beta]
@@ -97,12 +102,19 @@ class MLEFit(_PointFit):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, counting the margins' parameters too."""
-        return 2 * self._problem.n_fixed - 2 * self.loglik
+        """Akaike's criterion, counting the margins' parameters too, and each smooth as its `edf`."""
+        return 2 * float(self._freedom.edf.sum()) - 2 * self.loglik
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each term of beta: ``estimate``, ``se``, the Wald interval, ``z`` and ``p_value``."""
-        return super().summary(level).assign(**z_columns(self.beta, self.se))
+        """A row for each term of beta: ``estimate``, ``se``, the Wald interval, ``z`` and ``p_value``.
+
+        A smooth has one row, with its ``edf`` and the ``p_value`` of the test that it is flat.
+        """
+        limits = _normal_limits(self.beta.to_numpy(), self.se.to_numpy(), level)
+        return self._table(limits, **z_columns(self.beta, self.se))
+
+    def _line(self, own: list[int]) -> dict[str, float]:
+        return {"p_value": self._p_value(own)} | super()._line(own)
 
     def test(self, terms: str | Sequence[str] | None = None, method: str = "wald") -> Test:
         """Test that rho is constant, or that some coefficients of beta are zero.
@@ -110,19 +122,23 @@ class MLEFit(_PointFit):
         Parameters
         ----------
         terms : str or sequence of str, optional
-            Coefficients, whole factors or whole splines. The default tests that rho is constant, which with an
+            Coefficients, whole factors, splines or smooths. The default tests that rho is constant, which with an
             intercept is that all slopes are zero.
         method : {"wald", "lr", "score"}
             The Wald and score tests use the fit's kind of covariance. The likelihood-ratio test always
             trusts the family.
         """
         arguments.choice("method", method, hypotheses.METHODS)
-        tested = tested_columns(self._spec, terms)
-        statistic = hypotheses.statistic(
-            self._problem, self._estimate, self._cov, tested, method, self.cov_type != "hessian"
+        statistic = partial(
+            hypotheses.statistic,
+            self._problem,
+            self._estimate,
+            self._cov,
+            method=method,
+            sandwich=self.cov_type != "hessian",
         )
         why_not = "the null model has no regular maximum" if self.reliable else f"the fit's status is {self.status!r}"
-        return make_test(self._spec, method, tested, statistic, why_not)
+        return run_test(self._spec, self._freedom, terms, method, statistic, why_not)
 
     def bootstrap(
         self,
@@ -196,9 +212,11 @@ def fit_mle(model: AnyModel, cov: str, start: Any, max_iter: int, tol: float) ->
         raise BayescorrError(f"tol must be a positive number, not {tol!r}.")
     if start is not None:
         start = problem.blocks["beta"].basis.from_user @ arguments.coefficients("start", start, model.terms)
-    fit = estimate(problem, None, start, arguments.whole("max_iter", max_iter, 1, 10**6), float(tol))
+    fit = smoothing.maximum(problem, None, None, start, arguments.whole("max_iter", max_iter, 1, 10**6), float(tol))
     notes = (*checks.status_notes(spec, fit), *checks.assumption_notes(spec, fit.theta, fit.regular, sandwich))
-    notes += tuple(checks.small_sample_notes(spec)) if fit.regular else ()
+    if fit.regular:
+        freedom = smoothing.freedom(problem, fit.theta)
+        notes += (*checks.small_sample_notes(spec, freedom.edf.sum()), *basis_notes(spec, freedom))
     announce(notes)
     spread = covariance.of_fit(problem, fit, sandwich)
     cov_type = "stacked sandwich" if problem.plugin else cov

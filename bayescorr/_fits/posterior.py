@@ -18,11 +18,13 @@ from bayescorr._bootstrap.resample import individuals
 from bayescorr._design import profiles
 from bayescorr._design.levels import level_codes
 from bayescorr._engine.jit import Array
-from bayescorr._fits.base import Fit, margin_index
+from bayescorr._fits import smooth_lines
+from bayescorr._fits.base import Fit
 from bayescorr._fits.checks import Diagnostics, Loo, PredictiveCheck, weighted_sum
 from bayescorr._fits.comparison import labelled
 from bayescorr._fits.rows import Rows, on_complete, paired
 from bayescorr._fits.significance import chosen_coefficients
+from bayescorr._mle import smoothing
 from bayescorr._plots import charts
 
 if TYPE_CHECKING:
@@ -39,9 +41,9 @@ def _direction(draws: Array) -> Array:
     return np.maximum((draws > 0).mean(axis=0), (draws < 0).mean(axis=0))
 
 
-def _spread_table(draws: Array, level: float, index: pd.Index) -> pd.DataFrame:
+def _spread(draws: Array, level: float) -> dict[str, Array]:
     mean, lower, upper = _described(draws, level)
-    return pd.DataFrame({"estimate": mean, "se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}, index)
+    return {"estimate": mean, "se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,10 +97,20 @@ class PosteriorFit(Fit):
         checks = self._diagnostics.table[: draws.shape[1]].to_dict("list")
         return self._table(_described(draws, level)[1:], p_direction=_direction(draws), **checks)
 
+    @cached_property
+    def _freedom(self) -> smoothing.Freedom:
+        return smoothing.freedom(self._problem, self._theta, self._thetas[:: len(self._thetas) // 200 + 1])
+
+    def _line(self, own: list[int]) -> dict[str, float]:
+        if own[0] >= self._problem.n_beta:
+            return super()._line(own)
+        checks = self._diagnostics.table.iloc[own]
+        return super()._line(own) | checks.min(skipna=False).to_dict() | {"r_hat": checks["r_hat"].max(skipna=False)}
+
     def marginal_summary(self, level: float = 0.95) -> pd.DataFrame:
         """The margins' coefficients in the user's units: means, log SDs, thresholds and degrees of freedom."""
         draws = np.concatenate(list(self._problem.to_user(self._thetas).values())[1:], axis=1)
-        table = _spread_table(draws, level, margin_index(self._spec))
+        table = self._margin_table(_spread(draws, level))
         return table.assign(se=np.nan, lower=np.nan, upper=np.nan) if self._problem.plugin else table
 
     def group_summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -111,7 +123,9 @@ class PosteriorFit(Fit):
             for g in groupings
         ]
         index = pd.MultiIndex.from_arrays([[g.label for g in groupings], parts], names=["group", "part"])
-        return _spread_table(np.column_stack([g.block.unit * self._thetas[:, g.sd] for g in groupings]), level, index)
+        return pd.DataFrame(
+            _spread(np.column_stack([g.block.unit * self._thetas[:, g.sd] for g in groupings]), level), index
+        )
 
     def _rho(self, rows: Rows) -> Array:
         """Draws of rho, as an array (draw, row)."""
@@ -199,9 +213,11 @@ class PosteriorFit(Fit):
         prior, likelihood = (
             compat.power_scaling(betas, f) if np.ptp(f) > 0 else np.zeros(betas.shape[2]) for f in factors
         )
-        conflict = np.where(likelihood > 0.05, "prior and data conflict", "the prior dominates")
-        diagnosis = np.where(prior > 0.05, conflict, "not sensitive to the prior")
-        return pd.DataFrame({"prior": prior, "likelihood": likelihood, "diagnosis": diagnosis}, self._terms)
+        each = pd.DataFrame({"prior": prior, "likelihood": likelihood}, self._terms)
+        smooths = smooth_lines.places(self._spec, "beta")  # each is as sensitive as its most sensitive coefficient
+        table = smooth_lines.one_line_each(each, smooths, lambda own: each.iloc[own[np.argmax(prior[own])]].to_dict())
+        conflict = np.where(table["likelihood"] > 0.05, "prior and data conflict", "the prior dominates")
+        return table.assign(diagnosis=np.where(table["prior"] > 0.05, conflict, "not sensitive to the prior"))
 
     def posterior_predictive(
         self, x: str | None = None, *, bins: int = 8, draws: int = 500, level: float = 0.95, seed: int | None = None
@@ -251,7 +267,11 @@ class PosteriorFit(Fit):
 
     def _facts(self, level: float) -> dict[str, str]:
         chains, draws = self._chains.thetas.shape[:2]
-        facts = {f"Prior {key}": text for key, text in self.model.priors.items() if key.startswith("beta")}
+        facts = {
+            f"Prior {key}": text
+            for key, text in self.model.priors.items()
+            if key.startswith("beta") or key.endswith(" in beta")
+        }
         if self._problem.groupings:
             spreads = self.group_summary().iterrows()
             facts["Group SDs"] = "; ".join(

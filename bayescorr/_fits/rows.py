@@ -49,7 +49,7 @@ def _design(spec: Spec, part: str, new: pd.DataFrame, notes: list[Note]) -> Arra
     complete = profiles.conform(new, spec.frame, encoder.terms.uses.columns, spec.uses.factors, notes)
     q = np.full((len(new), len(to_user)), np.nan)
     if len(complete):
-        q[complete.index] = encoder.matrix(complete) @ to_user
+        q[complete.index] = encoder.matrix(complete, notes) @ to_user
     return q
 
 

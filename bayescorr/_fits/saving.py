@@ -17,7 +17,7 @@ from bayescorr._store.records import Record, write
 from bayescorr._tables.lookup import is_factor
 
 # How a fit ended, by the engine's codes. Files hold these words, so the codes are free to change.
-ENDINGS = ("converged", "boundary", "no_finite_maximum", "max_iter", "separated", "infeasible")
+ENDINGS = ("converged", "boundary", "no_finite_maximum", "max_iter", "separated", "infeasible", "no_smoothness")
 
 
 def _notes(notes: tuple[Note, ...]) -> list[list[str]]:
@@ -61,7 +61,7 @@ def _model(model: Any) -> tuple[dict[str, Any], xr.Dataset]:
 
 def _point(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     facts = {"ending": ENDINGS[fit._code], "n_iter": fit.n_iter, "warnings": _notes(fit._notes)}
-    arrays = {"theta": ("parameter", fit._theta), "cov": (("parameter", "parameter_2"), fit._cov)}
+    arrays = {"theta": ("parameter", fit._theta), "cov": (("coefficient", "coefficient_2"), fit._cov)}
     if fit.method == "mle":
         facts["cov_type"], arrays["loglik"] = fit.cov_type, ((), fit.loglik)
     return facts, arrays

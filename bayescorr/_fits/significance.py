@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,7 +12,10 @@ from scipy.special import chdtrc
 from bayescorr._base.errors import BayescorrError, DataWarning, FitWarning, listing, suggestion, warn
 from bayescorr._design.expressions import inspect_expression
 from bayescorr._design.formula import is_computed, shown
+from bayescorr._fits.smooth_lines import tested_part
 from bayescorr._mle import hypotheses
+from bayescorr._mle.hypotheses import Hypothesis
+from bayescorr._mle.smoothing import Freedom
 from bayescorr._problem.spec import Spec
 
 _TEST_NAMES = {"lr": "Likelihood-ratio", "bootstrap": "Bootstrap Wald"}
@@ -26,7 +29,7 @@ class Test:
     ----------
     method : str
     terms : tuple of str
-        The coefficients tested.
+        The coefficients and smooths tested.
     statistic, p_value : float
         NaN, with a warning, where the test is not valid.
     df : int
@@ -59,6 +62,11 @@ def named_columns(spec: Spec, terms: str | Sequence[str]) -> list[int]:
             for name in inspect_expression(term.factors[0].expr).columns:  # "age" also finds bs(age, df=4)
                 known[name] = known.get(name, []) + columns
     known |= encoder.columns_of | {shown(str(term)): c for term, c in encoder.by_term.items() if str(term) != "1"}
+    aliases: dict[str, list[int]] = {}
+    for smooth in encoder.terms.smooths:  # "age" and "s(age)" also find s(age, k=20)
+        for name in (*inspect_expression(smooth.x).columns, f"s({smooth.x})"):
+            aliases[name] = aliases.get(name, []) + encoder.columns_of.get(smooth.text, [])
+    known = aliases | known | encoder.smooths
     if known.get("1") == [0] and encoder.terms.has_intercept:
         del known["1"]
     known |= {name: [j] for j, name in enumerate(encoder.names)}
@@ -78,34 +86,44 @@ def chosen_coefficients(spec: Spec, terms: str | Sequence[str] | None) -> list[s
 
 
 def has_slopes(spec: Spec) -> bool:
-    return hypotheses.degrees_of_freedom(spec.problem, None) > 0
+    return spec.problem.n_beta > spec.problem.can_be_constant
 
 
-def tested_columns(spec: Spec, terms: str | Sequence[str] | None) -> hypotheses.Tested:
-    """The hypothesis that ``test(terms)`` stands for."""
-    problem, coefficients = spec.problem, spec.encoders["beta"].names
-    tested = None if terms is None else named_columns(spec, terms)
-    if not hypotheses.degrees_of_freedom(problem, tested):
-        raise BayescorrError(f"There are no slopes to test. Name a term, such as {coefficients[0]!r}.")
-    if terms is None or tested is None or problem.blocks["beta"].basis.has_intercept or not problem.can_be_constant:
-        return tested
-    whole_terms = [name for name in np.ravel(terms).tolist() if name not in coefficients]
-    if whole_terms and np.linalg.norm(problem.constant @ hypotheses.directions(problem, tested)[1]) > 1e-6:
+def _warn_of_cell_means(spec: Spec, terms: str | Sequence[str], hypothesis: Hypothesis) -> None:
+    problem = spec.problem
+    if problem.blocks["beta"].basis.has_intercept or not problem.can_be_constant:
+        return
+    whole_terms = [name for name in np.ravel(terms).tolist() if name not in spec.encoders["beta"].names]
+    if whole_terms and np.linalg.norm(problem.constant @ hypothesis.fixed) > 1e-6:
         warn(
             DataWarning,
             f"Without an intercept, {listing(whole_terms)} also carries the level of the correlation, so this tests "
             "that its coefficients are 0, not that they are alike. For that, give the formula an intercept. To test "
             "for 0 on purpose, name the coefficients.",
         )
-    return tested
 
 
-def make_test(spec: Spec, method: str, tested: hypotheses.Tested, statistic: float, why_not: str) -> Test:
-    if np.isnan(statistic):
+def run_test(
+    spec: Spec, freedom: Freedom, terms: str | Sequence[str] | None, method: str,
+    statistic_of: Callable[[Hypothesis], float], why_not: str,
+) -> Test:  # fmt: skip
+    """``test(terms)``, given a way to compute its statistic. `why_not` explains a result of NaN."""
+    problem, encoder = spec.problem, spec.encoders["beta"]
+    tested = None if terms is None else named_columns(spec, terms)
+    chosen = range(problem.blocks["beta"].basis.has_intercept, problem.n_beta) if tested is None else tested
+    whole = {label: own for label, own in encoder.smooths.items() if set(own) <= set(chosen)}
+    spared = [j for own in whole.values() for j in own[len(tested_part(own, freedom)) :]]
+    hypothesis = hypotheses.hypothesis(problem, tested, spared)
+    if not hypothesis.df:
+        raise BayescorrError(f"There are no slopes to test. Name a term, such as {encoder.names[0]!r}.")
+    if terms is not None:
+        _warn_of_cell_means(spec, terms, hypothesis)
+    if np.isnan(statistic := statistic_of(hypothesis)):
         warn(FitWarning, f"The {method} test is not valid here, so its result is NaN: {why_not}.")
-    names, df = spec.encoders["beta"].names, hypotheses.degrees_of_freedom(spec.problem, tested)
-    names = (
-        names[spec.problem.blocks["beta"].basis.has_intercept :] if tested is None else tuple(names[j] for j in tested)
+    labels = {j: label for label, own in whole.items() for j in own}
+    names = tuple(dict.fromkeys(labels.get(j, encoder.names[j]) for j in chosen))
+    as_zeros = tested is not None or (
+        hypothesis.df + len(spared) == len(chosen) and not (whole and problem.can_be_constant)
     )
-    words = f"{', '.join(names)} = 0" if df == len(names) else "rho is constant"
-    return Test(method, names, statistic, df, float(chdtrc(df, statistic)), words)
+    words = f"{', '.join(names)} = 0" if as_zeros else "rho is constant"
+    return Test(method, names, statistic, hypothesis.df, float(chdtrc(hypothesis.df, statistic)), words)

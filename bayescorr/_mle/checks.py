@@ -37,6 +37,11 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
         text = _separation(spec, fit.theta)
     elif fit.code == newton.INFEASIBLE:
         text = "No beta was found that the binary margins allow in every row. Add an intercept, or use link='tanh'."
+    elif fit.code == newton.NO_SMOOTHNESS:
+        text = (
+            "No best smoothness was found: as the smooths bend more, they come to fit a few rows exactly. The numbers "
+            f"shown are where the search stopped, not estimates. Lower k, or use fewer smooths; {_POSTERIOR}."
+        )
     elif fit.code == newton.NO_FINITE_MAXIMUM:
         ends = "0 or 1" if spec.problem.link.low == 0 else "-1 or 1"
         text = (
@@ -52,8 +57,8 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
     return [Note(FitWarning, text)]
 
 
-def small_sample_notes(spec: Spec) -> list[Note]:
-    n, size = spec.problem.n_obs, spec.problem.n_fixed
+def small_sample_notes(spec: Spec, parameters: float) -> list[Note]:
+    n, size = spec.problem.n_obs, round(parameters)
     text = (
         f"With {n} observations for {size} parameters, Wald intervals are too narrow and Wald tests reject "
         "too often. Use model.sample(), or test(method='score')."
@@ -71,7 +76,7 @@ def _omitted(spec: Spec, r: int) -> tuple[Array, list[str]]:
     others = np.setdiff1d(np.concatenate([problem.blocks[name].columns for name in parts]), own)
     x, q = problem.data[others, : problem.n_rows], problem.design(scale)
     share = problem.weights / problem.n_obs
-    x -= (x @ (q * share).T) @ q
+    x -= (x @ (q * share).T) @ np.linalg.pinv((q * share) @ q.T, 1e-10, hermitian=True) @ q
     values, vectors = np.linalg.eigh((x * share) @ x.T)
     keep = values > 1e-9
     terms = dict.fromkeys(term for name in parts for term in spec.encoders[name].columns_of if term != "1")

@@ -3,6 +3,9 @@
 The estimate solves sum_i w_i s_i(theta) = 0. For plug-in margins the equations are stacked: the margins'
 scores at rho = 0, and the joint score of beta. Their Jacobian is then block triangular, and only the
 sandwich is a valid covariance.
+
+A penalty counts as data: it adds to the information and to the variance of the scores. That gives the Bayesian
+covariance, whose bands allow for the bias from smoothing, on average along a curve (Marra and Wood 2012).
 """
 
 from __future__ import annotations
@@ -25,7 +28,7 @@ def information(problem: Problem, theta: Array) -> Array:
     if problem.plugin:
         p = problem.n_beta
         jacobian[p:] = problem.derivatives(theta, problem.independence())[2][p:]
-    return -jacobian
+    return np.diag(problem.precision(theta)) - jacobian
 
 
 def expected_information(problem: Problem, theta: Array) -> Array | None:
@@ -37,7 +40,7 @@ def expected_information(problem: Problem, theta: Array) -> Array | None:
     for y, probability in outcomes:
         data[RESPONSES : RESPONSES + 2, :n], data[WEIGHTS, :n] = y.T, problem.weights * probability
         total = total - problem.derivatives(theta, data=data)[2]
-    return np.asarray(total)
+    return total + np.diag(problem.precision(theta))
 
 
 def scores(problem: Problem, theta: Array) -> Iterator[tuple[slice, Array]]:
@@ -54,7 +57,8 @@ def scores(problem: Problem, theta: Array) -> Iterator[tuple[slice, Array]]:
 
 
 def meat(problem: Problem, theta: Array) -> Array:
-    return np.sum([(s * problem.weights[rows]) @ s.T for rows, s in scores(problem, theta)], axis=0)
+    products = np.sum([(s * problem.weights[rows]) @ s.T for rows, s in scores(problem, theta)], axis=0)
+    return products + np.diag(problem.precision(theta))
 
 
 def of_fit(problem: Problem, fit: Estimate, sandwich: bool, prior: Array | float = 0.0) -> Array:

@@ -20,6 +20,7 @@ _STATUS = {
     newton.NO_FINITE_MAXIMUM: "no_finite_maximum",
     newton.SEPARATED: "no_finite_maximum",
     newton.INFEASIBLE: "no_finite_maximum",
+    newton.NO_SMOOTHNESS: "no_finite_maximum",
     newton.MAX_ITER: "max_iter",
 }
 
@@ -56,11 +57,11 @@ def estimate(
     max_iter: int = MAX_ITER,
     tol: float = TOL,
 ) -> Estimate:
-    """The maximum of the likelihood, or with a penalty of the posterior. `start` is a working beta."""
+    """The maximum of the likelihood, plus any penalty. `start` is a working beta, or all the parameters."""
     plan, theta = problem.plan(), problem.start.copy()
     penalty = no_penalty() if penalty is None else penalty
     if start is not None:
-        theta[: problem.n_beta] = start
+        theta[: len(start)] = start
     arguments = (problem.data, problem.data.shape[1], theta, start is not None, max_iter, tol, problem.workspace())
     code, n_iter = fit(plan, penalty, *arguments)
     for b in problem.blocks.values():

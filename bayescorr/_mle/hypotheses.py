@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,35 +20,55 @@ METHODS = ("wald", "lr", "score")
 Tested: TypeAlias = Sequence[int] | None
 
 
-def directions(problem: Problem, tested: Tested) -> tuple[Array, Array]:
-    """Orthonormal directions of the working beta: those the hypothesis leaves free, and those it fixes."""
+class Hypothesis(NamedTuple):
+    """Orthonormal directions of the working beta: those that it leaves free, and those that it fixes at zero."""
+
+    free: Array
+    fixed: Array
+
+    @property
+    def df(self) -> int:
+        return self.fixed.shape[1]
+
+
+def hypothesis(problem: Problem, tested: Tested, spared: Sequence[int] = ()) -> Hypothesis:
+    """The `spared` coefficients are left free, whatever `tested` says."""
+    from_user = problem.blocks["beta"].basis.from_user
     if tested is None:
-        kept = problem.constant[:, None][:, : problem.can_be_constant]
+        kept = np.hstack([problem.constant[:, None][:, : problem.can_be_constant], from_user[:, list(spared)]])
     else:
-        kept = np.delete(problem.blocks["beta"].basis.from_user, list(tested), axis=1)
+        kept = np.delete(from_user, [j for j in tested if j not in spared], axis=1)
     rotation = np.linalg.qr(kept, mode="complete")[0]
-    return rotation[:, : kept.shape[1]], rotation[:, kept.shape[1] :]
+    return Hypothesis(rotation[:, : kept.shape[1]], rotation[:, kept.shape[1] :])
 
 
-def degrees_of_freedom(problem: Problem, tested: Tested) -> int:
-    return problem.n_beta - problem.can_be_constant if tested is None else len(tested)
-
-
-def wald(problem: Problem, beta: Array, cov: Array, tested: Tested) -> float:
-    """The Wald statistic of a working beta and its covariance; NaN if that is singular."""
-    fixed, p = directions(problem, tested)[1], problem.n_beta
-    distance, spread = fixed.T @ beta[:p], fixed.T @ cov[:p, :p] @ fixed
+def wald(theta: Array, cov: Array, fixed: Array) -> float:
+    """The Wald statistic of some directions of the first parameters; NaN if their covariance is singular."""
+    p = len(fixed)
+    distance, spread = fixed.T @ theta[:p], fixed.T @ cov[:p, :p] @ fixed
     if not np.isfinite(spread).all() or np.linalg.cond(spread) > 1e13:
         return np.nan
     return float(distance @ np.linalg.solve(spread, distance))
 
 
-def _null_fit(problem: Problem, tested: Tested) -> Array | None:
-    """The maximum under the hypothesis, as parameters of the full model, if it is a regular one."""
-    free = directions(problem, tested)[0]
-    null = estimate(problem.restricted(free))
-    p = free.shape[1]
-    return np.concatenate([free @ null.theta[:p], null.theta[p:]]) if null.regular else None
+def _null_fit(problem: Problem, theta: Array, free: Array) -> Array | None:
+    """The maximum under a hypothesis, as parameters of the full model, if it is a regular one.
+
+    Smooths keep the SDs that they have in theta, and their penalty counts as part of the likelihood.
+    """
+    penalty, (p, size) = problem.penalty(theta), free.shape
+    if problem.smooths:
+        penalty = penalty._replace(matrix=np.hstack([penalty.matrix[:, :p] @ free, penalty.matrix[:, p:]]))
+    null = estimate(problem.restricted(free), penalty)
+    margins = null.theta[size : problem.n_fixed - p + size]
+    return np.concatenate([free @ null.theta[:size], margins, theta[problem.n_fixed :]]) if null.regular else None
+
+
+def _penalised(problem: Problem, theta: Array) -> tuple[float, Array]:
+    """The penalised log-likelihood and its gradient."""
+    (value, gradient, _), b = problem.derivatives(theta), theta[: problem.n_fixed]
+    pull = problem.precision(theta) * b
+    return value - pull @ b / 2, gradient[: problem.n_fixed] - pull
 
 
 def check_likelihood_ratio(plugin: bool) -> None:
@@ -59,20 +79,14 @@ def check_likelihood_ratio(plugin: bool) -> None:
         )
 
 
-def _likelihood_ratio(problem: Problem, theta: Array, tested: Tested) -> float:
-    null = _null_fit(problem, tested)
-    if null is None:
-        return np.nan
-    statistic = 2 * (problem.derivatives(theta)[0] - problem.derivatives(null)[0])
+def _likelihood_ratio(problem: Problem, theta: Array, null: Array) -> float:
+    statistic = 2 * (_penalised(problem, theta)[0] - _penalised(problem, null)[0])
     return max(statistic, 0.0) if statistic > -1e-6 else np.nan  # well below zero: theta is only a local maximum
 
 
-def _score(problem: Problem, tested: Tested, sandwich: bool) -> float:
+def _score(problem: Problem, null: Array, fixed: Array, sandwich: bool) -> float:
     """Rao's statistic, as the Wald statistic of one Newton step from the null fit (Boos 1992)."""
-    null = _null_fit(problem, tested)
-    if null is None:
-        return np.nan
-    gradient = problem.derivatives(null)[1]
+    gradient = _penalised(problem, null)[1]
     gradient[problem.n_beta :] = 0.0  # the margins' own equations hold at the null fit
     information = None if problem.plugin else covariance.expected_information(problem, null)
     if information is None:
@@ -81,15 +95,19 @@ def _score(problem: Problem, tested: Tested, sandwich: bool) -> float:
             information = covariance.meat(problem, null)
     bread = np.linalg.inv(information)
     cov = bread @ covariance.meat(problem, null) @ bread.T if sandwich or problem.plugin else bread
-    return wald(problem, bread @ gradient, cov, tested)
+    return wald(bread @ gradient, cov, fixed)
 
 
-def statistic(problem: Problem, fit: Estimate, cov: Array, tested: Tested, method: str, sandwich: bool) -> float:
+def statistic(problem: Problem, fit: Estimate, cov: Array, tested: Hypothesis, method: str, sandwich: bool) -> float:
     """A chi-squared statistic, or NaN where the fit or the null fit is not a regular maximum."""
     if method == "lr":
         check_likelihood_ratio(problem.plugin)
     if not fit.regular:
         return np.nan
     if method == "wald":
-        return wald(problem, fit.theta, cov, tested)
-    return _likelihood_ratio(problem, fit.theta, tested) if method == "lr" else _score(problem, tested, sandwich)
+        return wald(fit.theta, cov, tested.fixed)
+    if (null := _null_fit(problem, fit.theta, tested.free)) is None:
+        return np.nan
+    return (
+        _likelihood_ratio(problem, fit.theta, null) if method == "lr" else _score(problem, null, tested.fixed, sandwich)
+    )

@@ -136,6 +136,14 @@ def _analysis(
     return Analysis(test, plugin, arguments.probability("alpha", alpha), n_boot, draws, priors)
 
 
+def check_pilot(beta: Any) -> None:
+    if isinstance(beta, Fit) and (smooths := beta._problem.smooths):
+        raise BayescorrError(
+            f"A power study cannot refit the smooth {smooths[0].label}, whose basis depends on each data set. Fit the "
+            "pilot with a fixed spline, such as bs(x, df=4). simulate() does take a pilot with smooths."
+        )
+
+
 def _design(scenario: Scenario, analysis: Analysis, sizes: list[int], n_sim: int, seed: int | None) -> dict[str, Any]:
     design = scenario.fingerprint() | {"n": sizes, "n_sim": n_sim, "seed": seed, "test": analysis.test}
     design |= {"alpha": analysis.alpha, "margins": "plugin" if analysis.plugin else "joint"}
@@ -221,6 +229,7 @@ def power_study(
         Show a progress bar.
     """
     scenario = make_scenario(beta, family, link, covariates, Margins(mean, sd, scale, nu, cuts))
+    check_pilot(beta)
     if margins is None and isinstance(beta, Fit) and test != "bootstrap":
         margins = beta.model.margins if test in ("wald", "score") else None
     analysis = _analysis(scenario, test, margins, alpha, n_boot, draws, priors)

@@ -14,7 +14,7 @@ from bayescorr._design.basis import orthonormalise
 from bayescorr._engine.jit import Array
 from bayescorr._mle import covariance, hypotheses
 from bayescorr._mle.estimate import estimate
-from bayescorr._mle.hypotheses import Tested
+from bayescorr._mle.hypotheses import Hypothesis
 from bayescorr._power.scenario import DataSet, Scenario
 from bayescorr._problem.layout import make_problem
 from bayescorr._problem.priors import resolve_priors
@@ -78,16 +78,19 @@ class _Answer(NamedTuple):
     rejected: list[bool]
 
 
-def _hypotheses(problem: Problem, analysis: Analysis) -> list[Tested]:
+def _hypotheses(problem: Problem, analysis: Analysis) -> list[Hypothesis]:
     """The global one, then each term's."""
     each = [[j] for j in range(problem.n_beta)]
-    return [list(range(problem.n_beta)) if analysis.global_is_zero else None, *each]
+    tested = [list(range(problem.n_beta)) if analysis.global_is_zero else None, *each]
+    return [hypotheses.hypothesis(problem, coefficients) for coefficients in tested]
 
 
-def _frequentist(problem: Problem, analysis: Analysis, tests: list[Tested], seed: int) -> tuple[_Answer | None, bool]:
+def _frequentist(
+    problem: Problem, analysis: Analysis, tests: list[Hypothesis], seed: int
+) -> tuple[_Answer | None, bool]:
     p, basis = problem.n_beta, problem.blocks["beta"].basis
     fit = estimate(problem, start=None if analysis.start is None else basis.from_user @ analysis.start)
-    boundary, dfs = fit.status == "boundary", [hypotheses.degrees_of_freedom(problem, tested) for tested in tests]
+    boundary, dfs = fit.status == "boundary", [tested.df for tested in tests]
     if not (fit.regular or (boundary and analysis.test == "bootstrap")):
         return None, boundary
     if analysis.test == "bootstrap":
@@ -96,7 +99,7 @@ def _frequentist(problem: Problem, analysis: Analysis, tests: list[Tested], seed
         if kept.sum() <= p:
             return None, boundary
         cov = replicates.cov(analysis.interior_only)
-        statistics = [hypotheses.wald(problem, fit.theta, cov, t) if df else 0.0 for t, df in zip(tests, dfs)]
+        statistics = [hypotheses.wald(fit.theta, cov, t.fixed) if df else 0.0 for t, df in zip(tests, dfs)]
     else:
         cov = covariance.of_fit(problem, fit, sandwich=False)
         statistics = [
@@ -108,7 +111,7 @@ def _frequentist(problem: Problem, analysis: Analysis, tests: list[Tested], seed
     return _Answer(fit.theta[:p], limits, rejected), boundary
 
 
-def _bayesian(problem: Problem, analysis: Analysis, tests: list[Tested], seed: int) -> _Answer | None:
+def _bayesian(problem: Problem, analysis: Analysis, tests: list[Hypothesis], seed: int) -> _Answer | None:
     from bayescorr._bayes.nuts import quick_posterior
 
     draws = quick_posterior(problem, resolve_priors(analysis.priors, problem), analysis.draws, seed)
@@ -117,7 +120,7 @@ def _bayesian(problem: Problem, analysis: Analysis, tests: list[Tested], seed: i
     user = draws @ problem.blocks["beta"].basis.to_user.T
     limits, mean = np.quantile(user, [analysis.alpha / 2, 1 - analysis.alpha / 2], axis=0), draws.mean(axis=0)
     # Globally: is zero outside the ellipsoid that holds 1 - alpha of the slopes' draws?
-    slopes = draws @ hypotheses.directions(problem, tests[0])[1]
+    slopes = draws @ tests[0].fixed
     centre, outside = slopes.mean(axis=0), False
     if len(centre):
         points = (np.vstack([slopes, 0 * centre]) - centre) / slopes.std(axis=0)

@@ -12,7 +12,7 @@ from bayescorr._base import arguments, limits
 from bayescorr._base.errors import BayescorrError, Note
 from bayescorr._base.process import one_thread
 from bayescorr._design import columns, matrix, responses
-from bayescorr._design.basis import Design, PenalisedTerm, orthonormalise
+from bayescorr._design.basis import Design, PenalisedTerm
 from bayescorr._design.expressions import Uses
 from bayescorr._design.formula import Terms, is_computed
 from bayescorr._design.matrix import Transforms
@@ -119,14 +119,14 @@ def _grouping(frame: pd.DataFrame, name: str, n_obs: float) -> tuple[PenalisedTe
     return PenalisedTerm("group", name, np.ones(len(levels)), codes=codes), pd.Index(list(levels))
 
 
-def check_margins(family: Family, margins: str, grouped: bool = False) -> bool:
+def check_margins(family: Family, margins: str, penalised: bool = False) -> bool:
     """Whether the margins are plug-in ones; refuses them where they are not defined."""
     plugin = arguments.choice("margins", margins, ("joint", "plugin")) == "plugin"
-    if plugin and (family.plugin is None or grouped):
+    if plugin and (family.plugin is None or penalised):
+        what = "smooths or varying intercepts" if penalised else f"the {family.label} family"
         raise BayescorrError(
-            "Plug-in margins are not defined for "
-            f"{'varying intercepts' if grouped else f'the {family.label} family'}: the first stage is least "
-            "squares or logistic regression, on independent rows. Use margins='joint'."
+            f"Plug-in margins are not defined for {what}: the first stage is plain least squares or logistic "
+            "regression, on independent rows. Use margins='joint'."
         )
     return plugin
 
@@ -135,7 +135,7 @@ def _check_rows(n_obs: float, n_parameters: int) -> None:
     if n_obs <= n_parameters:
         raise BayescorrError(
             f"There are too few rows: {n_obs:.0f} complete observations for {n_parameters} parameters. "
-            "Use more rows or fewer terms; an ID column used as a factor is a common cause."
+            "Use more rows, fewer terms or a lower k in a smooth; an ID column used as a factor is a common cause."
         )
 
 
@@ -184,7 +184,7 @@ def _designs(
 ) -> tuple[dict[str, matrix.Encoder], dict[str, Design]]:  # fmt: skip
     """Each part's encoder and working columns. Parts with the same terms share them."""
     built: dict[str, tuple[matrix.Encoder, Array, str]] = {}
-    keys = {part: repr(terms.formula) for part, terms in by_part.items()}
+    keys = {part: repr((terms.formula, terms.smooths)) for part, terms in by_part.items()}
     for part, terms in by_part.items():
         what = "the correlation" if part == "beta" else f"{part[:-1]}="
         if keys[part] not in built:
@@ -193,7 +193,7 @@ def _designs(
     if not encoders["beta"].names:
         raise BayescorrError("The correlation has no terms. Write '~ 1' for a constant correlation.")
     _check_rows(weights.sum(), sum(len(encoders[p.name].names) if p.name in encoders else 1 for p in family.parts))
-    bases = {key: orthonormalise(x, weights, encoder.names, what) for key, (encoder, x, what) in built.items()}
+    bases = {key: encoder.design(x, weights, what) for key, (encoder, x, what) in built.items()}
     return encoders, {part: bases[key] for part, key in keys.items()}
 
 
@@ -213,7 +213,9 @@ def make_spec(options: Options, data: Any, stored: Transforms | None = None) -> 
     family = chosen or family_for(observed)
     described, y = responses.encode(observed, family.margins, _readings(family, options.event, data, notes))
     frame = frame.assign(**{str(c.name): m.to_keep(c) for c, m in zip(observed, family.margins) if is_factor(c)})
-    plugin = check_margins(family, options.margins, bool(formulas.groups))
+    plugin = check_margins(
+        family, options.margins, any(terms.groups or terms.smooths for terms in formulas.right_sides)
+    )
 
     by_part = _terms_by_part(family, formulas, [response.name for response in described])
     encoders, designs = _designs(by_part, family, frame, weights, transforms, notes)

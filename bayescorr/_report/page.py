@@ -47,10 +47,13 @@ def _cell(row: Any, form: str) -> str:
     return f"{value:{form}} ({interval})".replace("-", "−")
 
 
+def _cells(table: pd.DataFrame, value: str, form: str) -> list[str]:
+    rows, edf = table[[value, "lower", "upper"]].to_numpy(), table.get("edf", [None] * len(table))
+    return [_cell(row, form) if pd.isna(df) else f"a curve, with {df:.1f} effective df" for row, df in zip(rows, edf)]
+
+
 def _side_by_side(tables: dict[str, pd.DataFrame], value: str, form: str) -> pd.DataFrame:
-    cells = {
-        label: [_cell(row, form) for row in t[[value, "lower", "upper"]].to_numpy()] for label, t in tables.items()
-    }
+    cells = {label: _cells(table, value, form) for label, table in tables.items()}
     return pd.DataFrame(cells, next(iter(tables.values())).index)
 
 
@@ -67,6 +70,19 @@ def _representative(fit: Fit) -> dict[str, list[Any]]:
     return values
 
 
+def _turn(fit: Fit, typical: dict[str, Any], name: str, ends: list[Any], level: float) -> str:
+    """A sentence about a clear peak or trough between two values, which a comparison of those two would hide."""
+    column = fit._spec.frame[name]
+    between = column[column.between(ends[0], ends[-1])].drop_duplicates().sort_values()
+    grid = between.iloc[:: len(between) // 200 + 1].tolist()
+    rho = fit.predict(typical | {name: grid})["rho"].to_numpy()
+    for k, sign, words in ((rho.argmax(), 1, "rises to"), (rho.argmin(), -1, "falls to")):
+        steps = fit.contrast(typical | {name: [grid[k]]}, typical | {name: [ends[0], ends[-1]]}, level)
+        if (sign * steps[["lower", "upper"]].to_numpy() > 0).all():
+            return f" In between it {words} {rho[k]:.2f}, where {name} is about {display.value(grid[k])}."
+    return ""
+
+
 def _findings(fit: Fit, level: float) -> list[str]:
     typical, sentences = typical_profile(fit._spec), []
     for name, values in _representative(fit).items():
@@ -81,6 +97,7 @@ def _findings(fit: Fit, level: float) -> list[str]:
             f"It is {rho[first]:.2f} where {name} is {display.value(values[first])}, and {rho[last]:.2f} "
             f"where {name} is {display.value(values[last])}: a difference of "
             f"{_cell(change[['difference', 'lower', 'upper']], '.2f')}.{picked}"
+            f"{'' if discrete else _turn(fit, typical, name, values, level)}"
         )
     if not sentences:
         row = fit.predict(typical or {"row": [0]}, level).iloc[0]
@@ -126,7 +143,7 @@ def _misfit(check: PredictiveCheck | None) -> list[str]:
     return [
         f"The model misses a pattern in {check.covariate}: in {check.n_outside} of {len(check.table)} bins the "
         "observed correlation is outside the range that it predicts (see Diagnostics). Read the findings as an "
-        "overall trend. A spline, an interaction or another family may fit better."
+        "overall trend. A smooth, an interaction or another family may fit better."
     ]
 
 
@@ -143,7 +160,7 @@ def _diagnostic_plots(fit: Any, check: PredictiveCheck | None) -> list[dict[str,
 def _content(fits: dict[str, Fit], level: float) -> dict[str, Any]:
     usable = {label: fit for label, fit in fits.items() if fit.reliable}
     main_label, main = list((usable or fits).items())[-1]
-    slopes = [term for term in main.model.terms if term != "Intercept"]
+    slopes = [term for term in main._spec.encoders["beta"].ordinary_names if term != "Intercept"]
     margins = {label: fit.marginal_summary(level) for label, fit in fits.items() if hasattr(fit, "marginal_summary")}
     draw = partial(plot_coefficients, terms=slopes[:30], level=level, standardize=True, **cast(Any, fits))
     height = 1.5 + len(slopes[:30]) * (0.25 + 0.12 * len(fits))
