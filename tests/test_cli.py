@@ -42,6 +42,20 @@ def test_version_and_help_load_no_numerical_library(run):
     assert python("import sys, bayescorr._cli.main; print('numpy' in sys.modules)").strip() == "False"
 
 
+def test_smooths(run):
+    arguments = "fit", "data.csv", "y1 + y2 ~ s(x1) + x2", "--scale", "s(x1)", "--method", "all", "--n-boot", "100"
+    found = strict(
+        run(*arguments, "--seed", "1", "--format", "json", "--save", "fit.nc", "--report", "out.html").stdout
+    )
+    for record in found.values():
+        assert (list(record["beta"]), record["beta"]["s(x1)"]) == (["Intercept", "x2", "s(x1)"], None)
+        assert 1 <= record["edf"]["s(x1)"] < 4
+    assert [line.split()[:2] for line in run(*arguments[:3]).stdout.splitlines() if line[:2] == "s("] == [
+        ["s(x1)", "mle"]
+    ]
+    assert "outside the range" in run("predict", "fit.nc", "--at", "x1=0.5,2", "--at", "x2=0.5").stderr
+
+
 def test_demo(run, tmp_path):
     printed = run("demo", "--report", "demo.html").stdout
     assert all(words in printed for words in ("mle", "bayes", "sex[T.Male]", "looks sound", "Posterior rho"))

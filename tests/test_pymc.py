@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
@@ -10,6 +11,7 @@ from bayescorr._bayes.target import make_target
 from tests.cases import FAMILIES, FORMULA, LINKS, fits_for, label, model_for, table
 
 GROUPED = {"formula": "y1 + y2 ~ x1 + (1 | g)"}
+SMOOTH = {"formula": "y1 + y2 ~ s(x1, k=5) + x2"}
 PRIORS = {
     "beta[x1]": bc.Prior("StudentT", nu=3, sigma=2),
     "beta[x2]": bc.Prior("Laplace", mu=0.1, b=1),
@@ -26,6 +28,9 @@ STRUCTURES = {label(family): {"family": family} for family in FAMILIES} | {
     "normal-groups": GROUPED | {"priors": {"group_sd[beta]": bc.Prior("Exponential", lam=2)}},
     "bernoulli-groups": GROUPED | {"family": "bernoulli"},
     "ordinal-groups": GROUPED | {"family": ("normal", "ordinal")},
+    "normal-smooths": SMOOTH | {"scale": "s(x2, k=4)", "priors": {"beta[x2]": bc.Prior("Laplace", mu=0, b=1)}},
+    "bernoulli-smooths": SMOOTH | {"family": "bernoulli", "priors": {"smooth_sd": bc.Prior("Exponential", lam=2)}},
+    "ordinal-smooths-groups": {"family": ("ordinal", "normal"), "formula": "y1 + y2 ~ s(x1, k=4) + (1 | g)"},
 }
 
 
@@ -45,9 +50,19 @@ def test_the_plain_density_is_the_compiled_posterior(name):
     assert_equal_to_the_compiled_posterior(model_for(n=150, **STRUCTURES[name]), fused=False)
 
 
-@pytest.mark.parametrize("name", ["normal-scale-weights", "bernoulli", "normal-plugin", "ordinal-groups"])
+@pytest.mark.parametrize(
+    "name", ["normal-scale-weights", "bernoulli", "normal-plugin", "ordinal-groups", "normal-smooths"]
+)
 def test_the_fused_op_is_too(name):
     assert_equal_to_the_compiled_posterior(model_for(n=150, **STRUCTURES[name]), fused=True)
+
+
+@pytest.mark.parametrize("name", ["bernoulli-smooths", "ordinal-smooths-groups"])
+def test_the_transform_has_an_inverse(name):
+    graph = model_for(n=150, **STRUCTURES[name]).to_pymc()
+    transform, z = graph.rvs_to_transforms[graph["theta"]], pt.dvector()
+    value = np.random.default_rng(0).normal(size=transform.target.size)
+    assert transform.forward(transform.backward(z)).eval({z: value}, mode="FAST_COMPILE") == pytest.approx(value)
 
 
 @pytest.mark.parametrize("margins", ["joint", "plugin"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import os
 import sys
@@ -38,10 +39,10 @@ class Note(NamedTuple):
 
 
 def warn(category: type[BayescorrWarning], text: str) -> None:
-    """Warn at the first line of the call stack that is outside this package."""
+    """Warn at the first line of the call stack that is outside this package and its decorators."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(text, category, stacklevel=level)
 

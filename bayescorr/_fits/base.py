@@ -18,7 +18,7 @@ from bayescorr._engine.jit import Array
 from bayescorr._fits import smooth_lines
 from bayescorr._fits.description import describe
 from bayescorr._fits.rows import Rows, make_rows, on_complete, paired, warn_if_impossible
-from bayescorr._mle import hypotheses, smoothing
+from bayescorr._mle import flexibility, hypotheses
 from bayescorr._problem.problem import Problem
 from bayescorr._problem.spec import Spec
 
@@ -116,8 +116,12 @@ class Fit(ABC):
         return pd.Series(np.sqrt(np.diag(self.cov)), self._terms, name="se")
 
     @cached_property
-    def _freedom(self) -> smoothing.Freedom:
-        return smoothing.freedom(self._problem, self._theta)
+    def _freedom(self) -> flexibility.Freedom:
+        return flexibility.freedom(self._problem, self._theta)
+
+    @cached_property
+    def _allowance(self) -> Array:
+        return flexibility.smoothness_allowance(self._problem, self._theta)
 
     @property
     def edf(self) -> pd.Series:

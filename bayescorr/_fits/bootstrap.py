@@ -74,6 +74,12 @@ class BootstrapFit(Fit):
         return self._replicates.betas[self._replicates.kept]
 
     @property
+    def _curve_draws(self) -> Array:
+        """The draws, spread further by the uncertainty in any smooth's smoothness, which the refits hold fixed."""
+        draws, root = self._draws, self._allowance
+        return draws + np.random.default_rng(self.seed).standard_normal((len(draws), root.shape[1])) @ root.T
+
+    @property
     def draws(self) -> pd.DataFrame:
         """beta in each replicate that was kept, indexed by the replicate's number."""
         index = pd.Index(np.flatnonzero(self._replicates.kept), name="replicate")
@@ -119,12 +125,12 @@ class BootstrapFit(Fit):
         return {"p_value": self._p_value(own)} | super()._line(own)
 
     def _predict(self, rows: Rows, level: float) -> Array:
-        find, draws, eta = (self._limit_finder(level), self._draws, rows.q @ self._theta[: self._problem.n_beta])
+        find, draws, eta = (self._limit_finder(level), self._curve_draws, rows.q @ self._theta[: self._problem.n_beta])
         limits = [find(eta[s], draws @ rows.q[s].T, rows.q[s]) for s in rows.slabs(len(draws))]
         return self._problem.link.rho(np.array([eta, *np.concatenate(limits, axis=1)]))
 
     def _contrast(self, first: Rows, second: Rows, level: float) -> Array:
-        find, draws, link = self._limit_finder(level), self._draws, self._problem.link
+        find, draws, link = self._limit_finder(level), self._curve_draws, self._problem.link
         value, gradient = link.difference(self._theta, first.q, second.q)
         limits = [
             find(value[s], link.rho(draws @ first.q[s].T) - link.rho(draws @ second.q[s].T), gradient[s])

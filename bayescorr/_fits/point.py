@@ -21,7 +21,7 @@ from bayescorr._fits.bootstrap import BootstrapFit, bootstrap
 from bayescorr._fits.rows import Rows
 from bayescorr._fits.significance import Test, run_test
 from bayescorr._fits.smooth_lines import basis_notes
-from bayescorr._mle import checks, covariance, hypotheses, smoothing
+from bayescorr._mle import checks, covariance, flexibility, hypotheses, smoothing
 from bayescorr._mle.estimate import Estimate
 
 
@@ -46,7 +46,8 @@ class _PointFit(Fit):
 
     def _spread(self, gradient: Array) -> Array:
         p = self._problem.n_beta
-        return np.sqrt(((gradient @ self._cov[:p, :p]) * gradient).sum(axis=1))
+        cov = self._cov[:p, :p] + self._allowance @ self._allowance.T
+        return np.sqrt(((gradient @ cov) * gradient).sum(axis=1))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each term of beta, with its estimate, standard error and normal-theory interval."""
@@ -215,7 +216,7 @@ def fit_mle(model: AnyModel, cov: str, start: Any, max_iter: int, tol: float) ->
     fit = smoothing.maximum(problem, None, None, start, arguments.whole("max_iter", max_iter, 1, 10**6), float(tol))
     notes = (*checks.status_notes(spec, fit), *checks.assumption_notes(spec, fit.theta, fit.regular, sandwich))
     if fit.regular:
-        freedom = smoothing.freedom(problem, fit.theta)
+        freedom = flexibility.freedom(problem, fit.theta)
         notes += (*checks.small_sample_notes(spec, freedom.edf.sum()), *basis_notes(spec, freedom))
     announce(notes)
     spread = covariance.of_fit(problem, fit, sandwich)

@@ -24,7 +24,7 @@ from bayescorr._fits.checks import Diagnostics, Loo, PredictiveCheck, weighted_s
 from bayescorr._fits.comparison import labelled
 from bayescorr._fits.rows import Rows, on_complete, paired
 from bayescorr._fits.significance import chosen_coefficients
-from bayescorr._mle import smoothing
+from bayescorr._mle import flexibility
 from bayescorr._plots import charts
 
 if TYPE_CHECKING:
@@ -98,8 +98,8 @@ class PosteriorFit(Fit):
         return self._table(_described(draws, level)[1:], p_direction=_direction(draws), **checks)
 
     @cached_property
-    def _freedom(self) -> smoothing.Freedom:
-        return smoothing.freedom(self._problem, self._theta, self._thetas[:: len(self._thetas) // 200 + 1])
+    def _freedom(self) -> flexibility.Freedom:
+        return flexibility.freedom(self._problem, self._theta, self._thetas[:: len(self._thetas) // 200 + 1])
 
     def _line(self, own: list[int]) -> dict[str, float]:
         if own[0] >= self._problem.n_beta:

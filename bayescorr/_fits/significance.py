@@ -14,8 +14,8 @@ from bayescorr._design.expressions import inspect_expression
 from bayescorr._design.formula import is_computed, shown
 from bayescorr._fits.smooth_lines import tested_part
 from bayescorr._mle import hypotheses
+from bayescorr._mle.flexibility import Freedom
 from bayescorr._mle.hypotheses import Hypothesis
-from bayescorr._mle.smoothing import Freedom
 from bayescorr._problem.spec import Spec
 
 _TEST_NAMES = {"lr": "Likelihood-ratio", "bootstrap": "Bootstrap Wald"}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr._base.errors import AssumptionWarning, Note
-from bayescorr._mle.smoothing import Freedom
+from bayescorr._mle.flexibility import Freedom
 from bayescorr._problem.spec import Spec
 
 

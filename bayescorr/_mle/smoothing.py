@@ -21,9 +21,9 @@ from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import Penalty, add_penalty, joined, no_penalty
 from bayescorr._mle import covariance
 from bayescorr._mle.estimate import MAX_ITER, TOL, Estimate, estimate
+from bayescorr._mle.flexibility import least_sd, sd_profile
 from bayescorr._problem.problem import Penalised, Problem
 
-_STRAIGHT = 1e-3  # a smooth whose SD is this over the root of n is a line, to about 1e-6 degrees of freedom
 _SETTLED, _UNSETTLED = 2e-3, 0.5  # slopes of V at which the search stops, and at which it has failed if it must
 _LONGEST_STEP, _MOST_STEPS, _MOST_ROUNDS = 3.0, 60, 4
 
@@ -70,7 +70,7 @@ class _Criterion:
 
     @property
     def least_sd(self) -> float:
-        return _STRAIGHT / np.sqrt(max(self.problem.weights.sum(), 1.0))
+        return least_sd(self.problem)
 
     def _sd_prior(self, theta: Array) -> tuple[float, Array, Array]:
         """The log density of the log precisions, with its gradient and its second derivatives."""
@@ -145,15 +145,8 @@ def _best_alone(term: Penalised, point: _Point, least: float) -> tuple[float, fl
 
     Newton's method cannot see across the flat stretch in which a smooth is all but straight.
     """
-    theta, sd = point.fit.theta, point.fit.theta[term.sd]
-    scales = sd * term.spreads
-    left, vectors = np.linalg.eigh(point.inverse[term.at, term.at] / np.outer(scales, scales))
-    information, score = 1 / left - 1, (theta[term.at] / scales) @ vectors / left
-    known = information > 1e-13
-    ratios = np.append(np.geomspace(least, 30 / term.spreads.min(), 150) / sd, 1.0)[:, None] ** 2
-    values = score**2 * ratios / (1 + np.abs(information) * ratios) - np.log1p(np.abs(information) * ratios)
-    values = values[:, known].sum(axis=1) / 2
-    return float(sd * np.sqrt(ratios[np.argmax(values), 0])), float(values.max() - values[-1])
+    profile = sd_profile(term, point.fit.theta, point.inverse, least)
+    return float(profile.sds[np.argmax(profile.gains)]), float(profile.gains.max())
 
 
 def _first_point(criterion: _Criterion, straight: _Point) -> _Point:
@@ -193,25 +186,3 @@ def maximum(
     fit = criterion.fit(np.full(len(problem.smooths), criterion.least_sd), start)
     straight = criterion.point(fit)
     return fit if straight is None else _search(criterion, straight)
-
-
-class Freedom(NamedTuple):
-    """Each coefficient's share of the effective degrees of freedom: 1 unless it is penalised."""
-
-    edf: Array
-    for_tests: Array  # the larger kind, tr(2F - FF), which allows for the bias from smoothing (Wood 2013)
-
-
-def freedom(problem: Problem, theta: Array, draws: Array | None = None) -> Freedom:
-    """From the information at theta, and the SDs in theta or on average those in some `draws`."""
-    if not problem.smooths:
-        return Freedom(*np.ones((2, problem.n_fixed)))
-    hessian = problem.derivatives(theta)[2]
-    if not np.isfinite(hessian).all():
-        return Freedom(*np.full((2, problem.n_fixed), np.nan))
-    values, vectors = np.linalg.eigh(-hessian)
-    information, results = (vectors * np.maximum(values, 1e-12 * values[-1])) @ vectors.T, []
-    for precision in map(problem.precision, [theta] if draws is None else draws):
-        removed = np.linalg.inv(information + np.diag(precision)) * precision
-        results.append([1 - np.diag(removed), 1 - np.einsum("ij,ji->i", removed, removed)])
-    return Freedom(*np.mean(results, axis=0))
