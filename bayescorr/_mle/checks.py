@@ -39,7 +39,7 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
         text = "No beta was found that the binary margins allow in every row. Add an intercept, or use link='tanh'."
     elif fit.code == newton.NO_SMOOTHNESS:
         text = (
-            "No best smoothness was found: as the smooths bend more, they come to fit a few rows exactly. The numbers "
+            "No best smoothness was found: as the smooths bend more, they come to predict some rows exactly. The numbers "
             f"shown are where the search stopped, not estimates. Lower k, or use fewer smooths; {_POSTERIOR}."
         )
     elif fit.code == newton.NO_FINITE_MAXIMUM:

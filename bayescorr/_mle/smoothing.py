@@ -26,6 +26,7 @@ from bayescorr._problem.problem import Penalised, Problem
 
 _SETTLED, _UNSETTLED = 2e-3, 0.5  # slopes of V at which the search stops, and at which it has failed if it must
 _LONGEST_STEP, _MOST_STEPS, _MOST_ROUNDS = 3.0, 60, 4
+_MOST_FAILURES = 3  # trial fits with no maximum; each is slow, and more mean that V rises towards such fits
 
 
 class _Point(NamedTuple):
@@ -122,22 +123,31 @@ class _Criterion:
         return gradient, pulls @ inverse @ pulls.T + each @ inverse**2 @ each.T / 2 + np.diag(bend - shrinkage)
 
 
+def _newton_step(gradient: Array, hessian: Array) -> Array:
+    moving, step = np.abs(gradient) > _SETTLED / 10, np.zeros(len(gradient))
+    values, vectors = np.linalg.eigh(hessian[np.ix_(moving, moving)])
+    step[moving] = vectors @ (gradient[moving] @ vectors / np.maximum(np.abs(values), 1e-7))
+    return step * min(1.0, _LONGEST_STEP / np.abs(step).max())
+
+
 def _climb(criterion: _Criterion, point: _Point) -> tuple[_Point, float]:
     """Newton's method, to the nearest maximum of V. Also the largest slope that remains."""
+    failures = 0
     for _ in range(_MOST_STEPS):
         sds, (gradient, hessian) = point.fit.theta[criterion.sds], criterion.derivatives(point)
         gradient[(sds <= criterion.least_sd) & (gradient > 0)] = 0.0
-        if (steepest := np.abs(gradient).max()) < _SETTLED:
+        if (steepest := float(np.abs(gradient).max())) < _SETTLED:
             break
-        moving, step = np.abs(gradient) > _SETTLED / 10, np.zeros(len(sds))
-        values, vectors = np.linalg.eigh(hessian[np.ix_(moving, moving)])
-        step[moving] = vectors @ (gradient[moving] @ vectors / np.maximum(np.abs(values), 1e-7))
-        step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
-        trials = (criterion.at(sds * np.exp(-step * 0.4**k / 2), point) for k in range(6))
-        if (better := next((trial for trial in trials if trial and trial.value > point.value), None)) is None:
+        step = _newton_step(gradient, hessian)
+        for length in 0.4 ** np.arange(6):
+            trial = criterion.at(sds * np.exp(-length * step / 2), point)
+            failures += trial is None
+            if failures > _MOST_FAILURES or (trial and trial.value > point.value):
+                break
+        if trial is None or trial.value <= point.value:
             break
-        point = better
-    return point, float(steepest)
+        point = trial
+    return point, steepest
 
 
 def _best_alone(term: Penalised, point: _Point, least: float) -> tuple[float, float]:
@@ -162,7 +172,9 @@ def _search(criterion: _Criterion, straight: _Point) -> Estimate:
     for _ in range(_MOST_ROUNDS * (not len(criterion.sd_prior.shift))):
         best, gains = np.array([_best_alone(term, point, criterion.least_sd) for term in criterion.problem.smooths]).T
         leaps = (gains > 0.05) | ((gains > 1e-9) & (best < 1.01 * criterion.least_sd))
-        trial = criterion.at(np.where(leaps, best, point.fit.theta[criterion.sds]), point) if leaps.any() else None
+        if not leaps.any():
+            break
+        trial = criterion.at(np.where(leaps, best, point.fit.theta[criterion.sds]), point)
         if trial is None or trial.value <= point.value:
             break
         point, steepest = _climb(criterion, trial)

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import bayescorr as bc
-from tests.cases import ROOT
+from tests.cases import ROOT, label
 from tests.measure import machine, markdown
 
 ROUNDS = 3
@@ -23,12 +23,38 @@ TIMED = """
 import sys, time, warnings, bayescorr as bc
 warnings.simplefilter("ignore")
 {setup}
-for _ in range(2):  # the first loads machine code and libraries
+times = []
+for _ in range(4):  # the first loads machine code and libraries
     started = time.perf_counter()
     {work}
-print(time.perf_counter() - started)
+    times.append(time.perf_counter() - started)
+print(min(times))
 """
+NHANES = """
+data = bc.datasets.load("nhanes")
+def model(family):
+    responses = {"bernoulli": "sleep_trouble + arthritis", "probit": "sleep_trouble + arthritis"}
+    responses |= {"ordinal": "feeling_down + feeling_tired", ("normal", "probit"): "bmi + arthritis"}
+    return bc.Model(responses.get(family, "systolic + diastolic") + " ~ age + sex", data, family=family)
+"""
+SIMULATED = 'model = bc.Model("y1 + y2 ~ x1 + x2", bc.simulate({}, [0.25, 0.5, 0], family={!r}, seed=1), margins={!r})'
+GROUPED = 'model = bc.Model("y1 + y2 ~ x1 + (1 | g)", bc.simulate(600, [0, 1], seed=1).assign(g=[*range(30)] * 20))'
+SAMPLE, REFITS = "sample(seed=1, progress=False)", "fit_mle().bootstrap(20_000, seed=1, n_jobs=1, progress=False)"
 CASES = {
+    **{
+        f"20 MLEs of NHANES, {label(family)}": (NHANES, f"[model({family!r}).fit_mle() for _ in range(20)]")
+        for family in ("normal", "probit", "ordinal", ("normal", "probit"))
+    },
+    "MLE, 1,000,000 rows": (SIMULATED.format(10**6, "normal", "joint"), "model.fit_mle()"),
+    **{
+        f"20,000 refits, {family}, {margins}": (SIMULATED.format(400, family, margins), f"model.{REFITS}")
+        for family in ("normal", "bernoulli")
+        for margins in ("plugin", "joint")
+    },
+    **{f"posterior, NHANES, {family}": (NHANES, f"model({family!r}).{SAMPLE}") for family in ("normal", "bernoulli")},
+    "posterior, 300 rows": (SIMULATED.format(300, "normal", "joint"), f"model.{SAMPLE}"),
+    "posterior, 30 groups": (GROUPED, f"model.{SAMPLE}"),
+    "power study, 1,000 data sets": ("", "bc.power_study(200, [0.25, 1], seed=1, n_jobs=1, progress=False)"),
     "read a CSV, 1,000,000 rows of numbers": ("", "bc.read_table(sys.argv[1] + '/numbers.csv')"),
     "read a CSV, 1,000,000 rows with text, dates and gaps": ("", "bc.read_table(sys.argv[1] + '/mixed.csv')"),
     "read a CSV, 1,000,000 rows with decimal commas": ("", "bc.read_table(sys.argv[1] + '/commas.csv')"),

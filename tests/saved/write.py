@@ -29,7 +29,10 @@ def fits():
     model = bc.Model(FORMULA, data(), mean="species + sex", scale="sex", priors=priors)
     coarse = data().assign(long=lambda d: d["mg/dL"] > 45)
     grouped = bc.Model("long + year ~ sex + (1 | island)", coarse, family=("probit", "ordinal"), mean="sex")
+    smooth = bc.Model("`mg/dL` + bill_depth_mm ~ s(`body mass`, k=5, by=sex)", data(), mean="species + s(`body mass`)")
     return {
+        "smooth": smooth.fit_mle(),
+        "smooth-posterior": smooth.sample(50, chains=2, seed=1),
         "mle": model.fit_mle(),
         "map": model.fit_map(),
         "bootstrap": model.fit_mle().bootstrap(100, interval="bca", seed=1),

@@ -15,6 +15,7 @@ SHAPES = {
     "flat": lambda x: 0.4 + 0 * x,
     "line": lambda x: 0.1 + 0.6 * x,
     "bump": lambda x: 0.15 + 0.55 * np.exp(-(((x - 0.5) / 0.15) ** 2) / 2),
+    "wave": lambda x: 0.3 + 0.3 * np.sin(2 * np.pi * x),
     "step": lambda x: np.where(x < 0.5, 0.15, 0.65),
 }
 FIXED = (3, 4, 5, 6, 8, 10, 12)
