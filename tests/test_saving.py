@@ -21,9 +21,9 @@ STORED = sorted((ROOT / "tests" / "saved").glob("v*/*.nc"))
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
 def test_every_kind_is_stored_from_both_generations(version):
-    kinds = ("mle", "map", "bootstrap", "posterior", "grouped")
+    kinds = ("mle", "map", "bootstrap", "posterior", "grouped", *["smooth", "smooth-posterior"] * (version > 1))
     found = {path.stem for path in STORED if path.parent.name == f"v{version}"}
-    assert found >= {f"{kind}-pymc{major}" for kind in kinds for major in (5, 6)}
+    assert found == {f"{kind}-pymc{major}" for kind in kinds for major in (5, 6)}
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")

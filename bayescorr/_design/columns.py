@@ -47,6 +47,11 @@ class _Text:
     def by_row(self, values: Any, absent: Any) -> pd.Series:
         return pd.Series(np.append(np.where(self.present, values, absent), absent)[self.codes], name=self.column.name)
 
+    def as_factor(self) -> pd.Series:
+        names = sorted({spelling for spelling, present in zip(self.spellings, self.present) if present})
+        codes = np.append(pd.Index(names, dtype=object).get_indexer(self.spellings), -1)[self.codes]
+        return pd.Series(pd.Categorical.from_codes(codes, names), name=self.column.name)
+
     def most(self, matches: Any) -> bool:
         return bool(self.counts[self.present & np.asarray(matches)].sum() > 0.5 * self.counts[self.present].sum())
 
@@ -73,6 +78,8 @@ def _refuse_disguised(text: _Text, stray: np.ndarray, notes: list[Note]) -> None
     """Text that is really numbers or dates must not pass for a factor."""
     name, written = text.column.name, quote(str(text.column.name))
     as_levels = f"If these are categories, write C({written})."
+    if stray[text.present].all() and not any(map(str.isdigit, "".join(text.spellings))):
+        return
     if text.most(~stray) or (text.present & ~stray).sum() > max(_FEW, stray.sum()):
         raise BayescorrError(
             f"Column {name!r} is mostly numbers, but has the text {text.first(stray)}. Replace it with a number or "
@@ -116,7 +123,7 @@ def _from_text(column: pd.Series, declared: bool, dated: bool, notes: list[Note]
         if not (stray := text.present & np.isnan(numbers)).any():
             return text.by_row(numbers, np.nan)
         _refuse_disguised(text, stray, notes)
-    return levels.merged(text.by_row(text.spellings, None).astype("category"), notes)
+    return levels.merged(text.as_factor(), notes)
 
 
 def _from_factor(column: pd.Series, declared: bool, notes: list[Note]) -> pd.Series:

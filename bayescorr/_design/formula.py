@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 from formulaic import Formula
@@ -206,7 +207,11 @@ def _without_smooths(formula: Any, smooths: dict[Any, Smooth]) -> Any:
 
 def parse_terms(text: str, what: str, others: Sequence[str] = (), by_formulaic: bool = False) -> Terms:
     """Parse a right-hand side. A lone dot stands for the columns `others`. `by_formulaic` is for format 1."""
-    text = _check_text(text, what).strip().removeprefix("~")
+    return _parsed_terms(_check_text(text, what).strip().removeprefix("~"), what, tuple(others), by_formulaic)
+
+
+@lru_cache(maxsize=256)  # simulations make the same model many times
+def _parsed_terms(text: str, what: str, others: tuple[str, ...], by_formulaic: bool) -> Terms:
     expanded, groups, has_dot = _separate(text, what, others)
     try:
         formula, found = _parse(expanded, by_formulaic)

@@ -79,7 +79,7 @@ def _unit_roughness(knots: Array) -> Array:
     h = np.diff(knots) / (knots[-1] - knots[0])
     second_differences = np.diff(np.diff(np.eye(len(knots)), axis=0) / h[:, None], axis=0)
     overlap = np.diag(h[:-1] + h[1:]) / 3 + (np.diag(h[1:-1], 1) + np.diag(h[1:-1], -1)) / 6
-    # With the two ends held at zero the differences can be undone (Green and Silverman 1994, section 2.1).
+    # With the two ends held at zero the differences can be undone (Green and Silverman 1994).
     return np.pad(np.linalg.solve(second_differences[:, 1:-1], np.linalg.cholesky(overlap)), ((1, 1), (0, 0)))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
@@ -72,7 +73,7 @@ class Family(ABC):
     def residuals(self, y: Array, predictors: Predictors) -> Array:
         """Each response less its mean, on a common scale."""
 
-    @property
+    @cached_property
     def parts(self) -> tuple[Part, ...]:
         """The sets of parameters in the order that saved fits store them, starting with `BETA`."""
         first_slots = 1, 1 + self.margins[0].n_slots
@@ -88,7 +89,7 @@ class Family(ABC):
 
     def own(self, r: int, by_part: Mapping[str, Any]) -> dict[str, Any]:
         """Margin r's share of some values, by role."""
-        return {part.role: by_part[part.placed(r, 0).name] for part in self.margins[r].parts}
+        return {part.role: by_part[part.name] for part in self.parts if part.response == r}
 
     def constants(self) -> tuple[int, int, int, int]:
         """Whole numbers for the kernel to find in its block."""
@@ -103,7 +104,7 @@ class Family(ABC):
         """Words for every table and plot, if rho is not a correlation of the observed values."""
         return f"rho is the {self.meaning}" if "latent" in self.meaning else None
 
-    @property
+    @cached_property
     def n_slots(self) -> int:
         return 1 + max(slot for part in self.parts for slot in part.slots)
 

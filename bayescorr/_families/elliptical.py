@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 from bayescorr._engine.block import ODDS, SPARE1, SPARE2, VALUE, WEIGHT, Y1, Y2, d1, d2, exponentiate, slot
@@ -100,7 +101,7 @@ class Elliptical(Gaussian):
     margins: tuple[NormalMargin, NormalMargin] = (NormalMargin(), NormalMargin())
     meaning: ClassVar[str] = "Pearson correlation"
 
-    @property
+    @cached_property
     def parts(self) -> tuple[Part, ...]:
         mean, scale = NormalMargin.parts
         return BETA, mean.placed(0, 1), mean.placed(1, 2), scale.placed(0, 2), scale.placed(1, 3)

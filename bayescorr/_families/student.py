@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -91,7 +92,7 @@ class Student(elliptical.Elliptical):
     def name(self) -> str:
         return "student"
 
-    @property
+    @cached_property
     def parts(self) -> tuple[Part, ...]:
         return (*super().parts, _NU)
 

@@ -39,8 +39,8 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
         text = "No beta was found that the binary margins allow in every row. Add an intercept, or use link='tanh'."
     elif fit.code == newton.NO_SMOOTHNESS:
         text = (
-            "No best smoothness was found: as the smooths bend more, they come to predict some rows exactly. The numbers "
-            f"shown are where the search stopped, not estimates. Lower k, or use fewer smooths; {_POSTERIOR}."
+            "No best smoothness was found: as the smooths bend more, they come to predict some rows exactly. The "
+            f"numbers shown are where the search stopped, not estimates. Lower k, or use fewer smooths; {_POSTERIOR}."
         )
     elif fit.code == newton.NO_FINITE_MAXIMUM:
         ends = "0 or 1" if spec.problem.link.low == 0 else "-1 or 1"
@@ -76,7 +76,10 @@ def _omitted(spec: Spec, r: int) -> tuple[Array, list[str]]:
     others = np.setdiff1d(np.concatenate([problem.blocks[name].columns for name in parts]), own)
     x, q = problem.data[others, : problem.n_rows], problem.design(scale)
     share = problem.weights / problem.n_obs
-    x -= (x @ (q * share).T) @ np.linalg.pinv((q * share) @ q.T, 1e-10, hermitian=True) @ q
+    explained = x @ (q * share).T
+    if problem.blocks[scale].basis.n_penalised:  # then q is not orthonormal
+        explained = explained @ np.linalg.pinv((q * share) @ q.T, 1e-10, hermitian=True)
+    x -= explained @ q
     values, vectors = np.linalg.eigh((x * share) @ x.T)
     keep = values > 1e-9
     terms = dict.fromkeys(term for name in parts for term in spec.encoders[name].columns_of if term != "1")
@@ -104,7 +107,8 @@ def _nearly_determined(spec: Spec, residuals: Array) -> list[Note]:
     """Responses that are unlike, but whose residuals are almost one, as when a covariate is their rounded mean."""
 
     def unexplained(pair: Array) -> float:
-        cov = np.cov(pair.T, aweights=spec.problem.weights)
+        rows = slice(None, None, len(pair) // 20_000 + 1)  # enough to tell
+        cov = np.cov(pair[rows].T, aweights=spec.problem.weights[rows])
         return float(1 - cov[0, 1] / cov[0, 0] * cov[0, 1] / cov[1, 1])
 
     if not (left := unexplained(residuals)) < 1e-3 or unexplained(spec.problem.y) < 100 * left:

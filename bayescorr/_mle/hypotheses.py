@@ -46,9 +46,10 @@ def wald(theta: Array, cov: Array, fixed: Array) -> float:
     """The Wald statistic of some directions of the first parameters; NaN if their covariance is singular."""
     p = len(fixed)
     distance, spread = fixed.T @ theta[:p], fixed.T @ cov[:p, :p] @ fixed
-    if not np.isfinite(spread).all() or np.linalg.cond(spread) > 1e13:
+    if not np.isfinite(spread).all():
         return np.nan
-    return float(distance @ np.linalg.solve(spread, distance))
+    values, vectors = np.linalg.eigh(spread)
+    return float((distance @ vectors) ** 2 @ (1 / values)) if values[0] > 1e-13 * values[-1] else np.nan
 
 
 def _null_fit(problem: Problem, theta: Array, free: Array) -> Array | None:

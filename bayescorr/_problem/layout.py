@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -81,7 +82,7 @@ def make_problem(
     for part in family.parts:
         r = part.response or 0
         observed = Observed(responses[r].name, y[:, r], weights, responses[r].levels)
-        unit = float(np.prod([b.unit for b in blocks.values() if b.part.response == part.response]))
+        unit = math.prod(b.unit for b in blocks.values() if b.part.response == part.response)
         blocks[part.name] = b = _block(part, designs.get(part.name), observed, size, unit, columns)
         starts.append(part.start(observed, b.at.stop - size, b.basis.has_intercept, link))
         size = b.at.stop

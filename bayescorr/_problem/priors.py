@@ -165,7 +165,7 @@ def _block_rows(problem: Problem, block: Block, given: Mapping[str, Prior]) -> I
     else:
         rows, priors = np.eye(len(block.names))[free], [part.default_prior()] * len(free)
         words = str(priors[0]) + " at the covariates' means" * (not part.is_scalar)
-    placed, centre = np.pad(block.unit * rows, ((0, 0), (start, 0))), block.centre[: rows.shape[1]]
+    placed, centre = np.hstack([np.zeros((len(rows), start)), block.unit * rows]), block.centre[: rows.shape[1]]
     yield _Rows([start + j for j in free], placed, rows @ centre, priors, {part.name: words}, part.support)
 
 

@@ -107,7 +107,7 @@ class Problem:
     def n_beta(self) -> int:
         return self.blocks["beta"].at.stop
 
-    @property
+    @cached_property
     def n_fixed(self) -> int:
         return max(b.at.stop for b in self.blocks.values())
 

@@ -18,13 +18,13 @@ import bayescorr as bc
 from tests.cases import ROOT, label
 from tests.measure import machine, markdown
 
-ROUNDS = 3
+ROUNDS = 4
 TIMED = """
 import sys, time, warnings, bayescorr as bc
 warnings.simplefilter("ignore")
 {setup}
 times = []
-for _ in range(4):  # the first loads machine code and libraries
+for _ in range(3):  # the first loads machine code and libraries
     started = time.perf_counter()
     {work}
     times.append(time.perf_counter() - started)
@@ -89,7 +89,8 @@ def measure(commit, word, folder):
         write_tables(folder)
     for name, case in cases.items():
         times = np.array([[seconds(root, case, folder) for root in (folder, ROOT)] for _ in range(ROUNDS)])
-        yield name, *np.median(times, axis=0), np.median(times[:, 1] / times[:, 0])
+        before, now = times.min(axis=0)  # other work on the machine can only add time
+        yield name, before, now, now / before
 
 
 if __name__ == "__main__":

@@ -62,4 +62,4 @@ def study(sets):
 
 
 if __name__ == "__main__":
-    print(markdown(study(int(sys.argv[1]) if sys.argv[1:] else 1000)))
+    print(markdown(study(int(sys.argv[1]) if sys.argv[1:] else 500)))

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.cases import FAMILIES, label
-from tests.validation import calibration, coverage, robustness
+from tests.validation import calibration, coverage, robustness, smooths
 
 pytestmark = pytest.mark.slow
 
@@ -25,3 +25,10 @@ def test_the_remedy_restores_the_level(name):
     found = robustness.rates(name)
     assert 0.035 <= found["with the remedy"] <= 0.065
     assert found["plain fit rejects"] > 0.15
+
+
+def test_smooths():
+    found = smooths.study(500).set_index("rho")
+    assert (found.loc["flat", "rejects"] <= 0.07).all()
+    assert found.loc[["flat", "line", "bump"], "covers"].between(0.92, 0.98).all()
+    assert (found["RMSE / best bs"] <= 1.15).all()
