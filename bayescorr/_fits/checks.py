@@ -251,11 +251,7 @@ class PriorPredictive(_Shown):
         return plot_prior(self.model._spec, self.rho, x, ax)
 
     def _display(self) -> tuple[str, dict[str, str], pd.DataFrame]:
-        facts = {
-            f"Prior {key}": text
-            for key, text in self.model.priors.items()
-            if key.startswith("beta") or key.endswith(" in beta")
-        }
+        facts = {f"Prior {key}": text for key, text in self.model.priors.items() if key.startswith("beta")}
         return "Prior predictive check", facts | {"Draws": f"{len(self._betas):,}"}, self.summary()
 
 

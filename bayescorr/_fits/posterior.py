@@ -267,11 +267,7 @@ class PosteriorFit(Fit):
 
     def _facts(self, level: float) -> dict[str, str]:
         chains, draws = self._chains.thetas.shape[:2]
-        facts = {
-            f"Prior {key}": text
-            for key, text in self.model.priors.items()
-            if key.startswith("beta") or key.endswith(" in beta")
-        }
+        facts = {f"Prior {key}": text for key, text in self.model.priors.items() if key.startswith("beta")}
         if self._problem.groupings:
             spreads = self.group_summary().iterrows()
             facts["Group SDs"] = "; ".join(

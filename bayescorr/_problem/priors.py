@@ -175,7 +175,7 @@ def _sd_row(problem: Problem, term: Penalised, given: Mapping[str, Prior]) -> _R
     default = Prior("HalfNormal", sigma=sigma) if term.kind == "group" else Prior("HalfStudentT", nu=3, sigma=sigma)
     prior = given.get(f"{term.kind}_sd[{part.role}]", given.get(f"{term.kind}_sd", default))
     row = term.block.unit * np.eye(1, term.sd + 1, term.sd)
-    key = f"SD of {part.name} by {term.label}" if term.kind == "group" else f"SD of {term.label} in {part.name}"
+    key = f"SD of {part.name} by {term.label}" if term.kind == "group" else f"{part.name} smooth SD"
     return _Rows([term.sd], row, np.zeros(1), [prior], {key: str(prior)})
 
 
