@@ -28,7 +28,7 @@ def test_the_remedy_restores_the_level(name):
 
 
 def test_smooths():
-    found = smooths.study(500).set_index("rho")
+    found = smooths.study(500).set_index("rho").drop("wave")  # which is there to show a limit
     assert (found.loc["flat", "rejects"] <= 0.07).all()
     assert found.loc[["flat", "line", "bump"], "covers"].between(0.92, 0.98).all()
     assert (found["RMSE / best bs"] <= 1.15).all()
