@@ -65,7 +65,7 @@ def compare(*fits: Fit, level: float = 0.95, **named: Fit) -> pd.DataFrame:
     if doubtful := [label for label, fit in by_label.items() if not fit.reliable]:
         warn(FitWarning, f"The fit {listing(doubtful)} cannot be trusted; its .warnings say why.")
     columns = ["estimate", "se", "lower", "upper", "edf"]
-    tables = {label: fit.summary(level).filter(columns) for label, fit in by_label.items()}
+    tables = {label: fit.summary(level).loc[:, lambda t: t.columns.isin(columns)] for label, fit in by_label.items()}
     return _WideTable(pd.concat(tables, axis=1, sort=False))
 
 
