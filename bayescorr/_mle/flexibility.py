@@ -11,7 +11,7 @@ from bayescorr._problem.problem import Penalised, Problem
 
 # Bands average over a smooth's SD, under a density of its logarithm that goes as the SD to this power. At 0 all of
 # the weight would be on a straight line, and at 1 the bands around a true line are too wide. This value balances
-# the coverage of lines and of bumps in tests/validation/smooths.py.
+# the coverage of lines and of bumps in tests/validation/smooths.py. The bands of saved fits depend on it.
 _PRIOR_POWER = 0.25
 
 
