@@ -39,11 +39,12 @@ def test_the_reference_fit_and_its_posterior(case):
     model = bc.Model(case["formula"], table(case["data"]), **case["options"])
     mle, post = model.fit_mle(), model.sample(seed=1)
     for name in ("rho", "lower", "upper"):
-        assert mle.predict(case["at"])[name].tolist() == pytest.approx(case[name], abs=0.02)
+        for fit in (mle, post):
+            assert fit.predict(case["at"])[name].tolist() == pytest.approx(case[name], abs=0.02)
     assert mle.edf["s(age)"] == pytest.approx(case["edf"], abs=0.1)
     assert post.reliable
     assert post.diagnostics().divergences == 0
-    assert (post.predict() - mle.predict()).abs().max(axis=None) < 0.02
+    assert (post.predict() - mle.predict())["rho"].abs().max() < 0.02
 
 
 def test_the_penalty_is_the_integrated_squared_second_derivative():
