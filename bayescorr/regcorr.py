@@ -82,7 +82,7 @@ def _scenario(family: str, p: int, beta: Any, eta1: Any, eta2: Any, link: str | 
 def _generate(scenario: Scenario, n: int, seed: int | None) -> _Fields:
     n = arguments.whole("numSample", n, 1, limits.EXPANDED_ROWS)
     drawn = scenario.draw(n, np.random.default_rng(arguments.seed(seed)))
-    return _Fields(X=drawn.covariates.designs["beta"][0], Y=drawn.y, rho=drawn.rho)
+    return _Fields(X=drawn.covariates.designs["beta"][0], Y=drawn.pairs.y, rho=drawn.rho)
 
 
 def genDataBN(

@@ -21,6 +21,7 @@ EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
 LINKS = ["logistic", "tanh", "fisher_z"]
 LATENT = ["normal", "probit", "ordinal"]
 FAMILIES = ["normal", "bernoulli", "student", "probit", "ordinal"] + [(a, b) for a in LATENT for b in LATENT if a != b]
+FAMILIES += ["rank", ("rank", "probit"), ("normal", "rank"), ("ordinal", "rank")]
 FORMULA = "y1 + y2 ~ x1 + x2"
 BETA = {"logistic": [-0.8, 0.9, 0.0], "tanh": [0.1, 1.0, 0.0], "fisher_z": [0.05, 0.5, 0.0]}
 
@@ -40,6 +41,15 @@ def simulated(family="normal", n=500, link="tanh", seed=0):
 def model_for(family="normal", n=500, link="tanh", formula=FORMULA, **options):
     data = simulated(family, n, link).assign(g=lambda d: d.index % 12)
     return bc.Model(formula, data, family=family, link=link, **options)
+
+
+def hidden(family="normal", n=500, seed=0):
+    """A table with gaps in both responses, and the options that keep them and censor what can be censored."""
+    data, names = simulated(family, n, seed=seed), [family] * 2 if isinstance(family, str) else family
+    data = data.assign(y1=data["y1"].mask(data.index % 7 == 0), y2=data["y2"].mask(data.index % 7 == 3))
+    limits = {"y1": (-0.4, None), "y2": (-1.5, 0.8)}
+    censored = {y: ends for (y, ends), name in zip(limits.items(), names) if name in ("normal", "rank")}
+    return data, {"family": family, "missing": "partial", "censored": censored}
 
 
 @cache

@@ -18,7 +18,8 @@ def resamples(fit, n_boot, kind, clusters):
     for rows, seed in resample.batches(problem, n_boot, 1):
         size, rng = rows.stop - rows.start, np.random.default_rng(seed)
         if kind == "parametric":
-            for y in resample.draw_responses(problem, problem.predictors(fit._theta), size, rng):
+            rho = np.tile(fit.predict()["rho"], (size, 1))
+            for y in problem.family.simulate(rho, problem.predictors(fit._theta), rng):
                 yield data.assign(y1=y[:, 0], y2=y[:, 1])
         else:
             units = np.arange(len(data)) if clusters is None else clusters

@@ -15,8 +15,8 @@ def test_the_mle_recovers_what_was_simulated(family):
     fit = model_for(family, 20_000).fit_mle()
     assert fit.status == "converged"
     assert ((fit.beta - BETA["tanh"]).abs() < 4 * fit.se).all()
-    slopes = fit.marginal_summary().xs(("mean", "x1"), level=("part", "term"))
-    assert ((slopes["estimate"] - [-0.4, -0.2]).abs() < 4 * slopes["se"]).all()
+    for (response, *_), line in fit.marginal_summary().query("part == 'mean' and term == 'x1'").iterrows():
+        assert abs(line["estimate"] - {"y1": -0.4, "y2": -0.2}[response]) < 4 * line["se"]
     assert fit.model.fit_mle("sandwich").se.to_numpy() == pytest.approx(fit.se.to_numpy(), rel=0.05)
     wald = fit.test("x2").statistic
     assert [fit.test("x2", method).statistic for method in ("lr", "score")] == pytest.approx([wald] * 2, rel=0.05)

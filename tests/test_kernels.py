@@ -11,7 +11,7 @@ from bayescorr._engine import jit
 from bayescorr._engine.evaluate import evaluate
 from bayescorr._families.links import LINKS as LINK_OBJECTS
 from bayescorr._families.rectangle import OPEN, log_rectangle
-from tests.cases import FAMILIES, LINKS, label, model_for
+from tests.cases import FAMILIES, LINKS, hidden, label, model_for
 
 
 def differences(function, at, step=1e-5):
@@ -23,6 +23,16 @@ def differences(function, at, step=1e-5):
 def test_gradient_and_hessian(family, link):
     scale = "x1" if family in ("normal", "student") else "1"
     problem = model_for(family, 120, link, scale=scale)._spec.problem
+    theta = problem.start + np.random.default_rng(0).normal(0, 0.05, len(problem.start))
+    _, gradient, hessian = problem.derivatives(theta)
+    assert gradient == pytest.approx(differences(lambda t: problem.derivatives(t)[0], theta), rel=1e-6, abs=1e-6)
+    assert hessian == pytest.approx(differences(lambda t: problem.derivatives(t)[1], theta), rel=1e-6, abs=1e-5)
+
+
+@pytest.mark.parametrize("family", FAMILIES, ids=label)
+def test_gradient_and_hessian_with_ties_gaps_and_censoring(family):
+    data, options = hidden(family, 150)
+    problem = bc.Model("y1 + y2 ~ x1", data.round(1), **options)._spec.problem
     theta = problem.start + np.random.default_rng(0).normal(0, 0.05, len(problem.start))
     _, gradient, hessian = problem.derivatives(theta)
     assert gradient == pytest.approx(differences(lambda t: problem.derivatives(t)[0], theta), rel=1e-6, abs=1e-6)
@@ -120,7 +130,7 @@ def exact_log_rectangle(lo1, hi1, lo2, hi2, rho):
 LIMITS = [(-OPEN, 0.3, -OPEN, -0.2), (-OPEN, -6, -OPEN, -7), (-OPEN, -5, 4, OPEN), (-0.5, 0.4, 1, 1.2), (7, 8, -1, 2)]
 
 
-@pytest.mark.parametrize("rho", [-0.99, -0.5, 0.1, 0.9, 0.99])
+@pytest.mark.parametrize("rho", [-0.99, -0.5, 0.1, 0.749, 0.9, 0.99])
 @pytest.mark.parametrize("limits", LIMITS)
 def test_rectangle_probability_in_the_tails(limits, rho):
     ours = _log_rectangle(*map(float, limits), rho)

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from scipy.special import expit
 
 import bayescorr as bc
-from tests.cases import FORMULA, model_for, no_warnings, python, simulated, table
+from tests.cases import FORMULA, model_for, python, simulated, table
 
 PRESSURE = "systolic + diastolic ~ age + sex"
 
@@ -260,34 +260,10 @@ def test_predict_warns_outside_the_binary_bounds():
         model_for("bernoulli").fit_mle().predict({"x1": 12, "x2": 0})
 
 
-def test_a_changing_spread_warns_with_its_remedy(nhanes):
-    with pytest.warns(bc.AssumptionWarning) as caught:
-        bc.Model(PRESSURE, nhanes).fit_mle()
-    assert any('scale="age + sex"' in str(w.message) for w in caught)
-    data = bc.simulate(500, [1.1, 0], scale=[0, 1.7], seed=0)
-    with no_warnings():
-        bc.Model("y1 + y2 ~ x1", data, scale="x1").fit_mle()
-
-
-def test_heavy_tails_point_to_the_student_family():
-    data = bc.simulate(2000, [1, 0], family="student", nu=4, seed=0)
-    with pytest.warns(bc.AssumptionWarning, match='family="student"'):
-        bc.Model("y1 + y2 ~ x1", data).fit_mle()
-    with no_warnings():
-        fit = bc.Model("y1 + y2 ~ x1", data, family="student").fit_mle()
-    nu = fit.marginal_summary().iloc[-1]
-    assert abs(nu["estimate"] - 4) < 3 * nu["se"]
-
-
 def test_a_logistic_link_on_negative_correlation_says_to_use_tanh(nhanes):
     with pytest.warns(bc.BayescorrWarning) as caught:
         bc.Model("hdl + bmi ~ age", nhanes, link="logistic").fit_mle()
     assert any("link='tanh'" in str(w.message) for w in caught)
-
-
-def test_well_specified_fits_rarely_warn():
-    warned = [bool(bc.Model(FORMULA, simulated(seed=seed)).fit_mle().warnings) for seed in range(200)]
-    assert np.mean(warned) <= 0.03
 
 
 def test_small_samples_warn():

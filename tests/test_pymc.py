@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayescorr as bc
 from bayescorr._bayes.target import make_target
-from tests.cases import FAMILIES, FORMULA, LINKS, fits_for, label, model_for, table
+from tests.cases import FAMILIES, FORMULA, LINKS, fits_for, hidden, label, model_for, table
 
 GROUPED = {"formula": "y1 + y2 ~ x1 + (1 | g)"}
 SMOOTH = {"formula": "y1 + y2 ~ s(x1, k=5) + x2"}
@@ -28,6 +28,7 @@ STRUCTURES = {label(family): {"family": family} for family in FAMILIES} | {
     "normal-groups": GROUPED | {"priors": {"group_sd[beta]": bc.Prior("Exponential", lam=2)}},
     "bernoulli-groups": GROUPED | {"family": "bernoulli"},
     "ordinal-groups": GROUPED | {"family": ("normal", "ordinal")},
+    "rank-smooths-groups": {"family": "rank", "formula": "y1 + y2 ~ s(x1, k=4) + (1 | g)", "scale": (None, "x2")},
     "normal-smooths": SMOOTH | {"scale": "s(x2, k=4)", "priors": {"beta[x2]": bc.Prior("Laplace", mu=0, b=1)}},
     "bernoulli-smooths": SMOOTH | {"family": "bernoulli", "priors": {"smooth_sd": bc.Prior("Exponential", lam=2)}},
     "ordinal-smooths-groups": {"family": ("ordinal", "normal"), "formula": "y1 + y2 ~ s(x1, k=4) + (1 | g)"},
@@ -41,13 +42,21 @@ def assert_equal_to_the_compiled_posterior(model, fused):
     for z in np.random.default_rng(0).normal(size=(3, target.size)):
         value, gradient = density({"theta_free__": z})
         ours = target.functions()[0](z)
-        assert value == pytest.approx(ours[0] - problem.n_obs * problem.log_units, abs=1e-6)
+        assert value == pytest.approx(ours[0] - problem.log_units, abs=1e-6)
         assert gradient == pytest.approx(ours[1], abs=1e-6)
 
 
 @pytest.mark.parametrize("name", STRUCTURES)
 def test_the_plain_density_is_the_compiled_posterior(name):
     assert_equal_to_the_compiled_posterior(model_for(n=150, **STRUCTURES[name]), fused=False)
+
+
+@pytest.mark.parametrize("family", ["normal", "student", "bernoulli", "rank", ("ordinal", "normal")], ids=label)
+def test_so_it_is_with_gaps_and_censoring(family):
+    data, options = hidden(family, 150)
+    model = bc.Model("y1 + y2 ~ x1", data.round(1), **options)
+    assert_equal_to_the_compiled_posterior(model, fused=False)
+    assert_equal_to_the_compiled_posterior(model, fused=True)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,10 @@ def fitted(case):
     return bc.Model(case["formula"], table(case["data"]), **case["options"]).fit_mle()
 
 
-@pytest.mark.parametrize("case", EXPECTED["mle"], ids=name)
+INCOMPLETE = [case | {"status": "converged", "source": "SciPy"} for case in EXPECTED["censored"] + EXPECTED["partial"]]
+
+
+@pytest.mark.parametrize("case", EXPECTED["mle"] + INCOMPLETE, ids=name)
 def test_maximum(case):
     fit, expected = fitted(case), pd.Series(case["beta"])
     assert (fit.status, fit.n_obs, set(fit.beta.index)) == (case["status"], case["n"], set(expected.index))

@@ -10,6 +10,7 @@ from bayescorr._engine import block
 from bayescorr._engine.evaluate import evaluate
 from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import add_penalty
+from bayescorr._families.states import Observer
 from bayescorr._mle.empirical import binned_correlation
 from bayescorr._problem.priors import PriorSet
 from bayescorr._problem.problem import Problem
@@ -18,7 +19,7 @@ from bayescorr._problem.problem import Problem
 def pointwise(problem: Problem, thetas: Array, rows: slice | None = None) -> Array:
     """The log-likelihood of one observation in each row, as an array (chain, draw, row)."""
     values = problem.by_row(thetas.reshape(-1, thetas.shape[-1]), [block.VALUE], rows=rows)
-    values -= problem.log_units
+    values -= problem.row_log_units[rows or slice(None)]
     return values.reshape(*thetas.shape[:2], -1)
 
 
@@ -35,7 +36,7 @@ def leave_one_out(problem: Problem, thetas: Array, efficiency: float) -> Array:
 
 
 def log_factors(problem: Problem, priors: PriorSet, thetas: Array) -> tuple[Array, Array]:
-    """Each draw's log prior and log-likelihood. The distribution of the varying intercepts is in neither."""
+    """Each draw's log prior and log-likelihood. The penalties are in neither."""
     problem = problem.merged()[0]
     stage, data, work, penalty = problem.stage(), problem.data, problem.workspace(), priors.penalty()
     flat = np.array(thetas).reshape(-1, thetas.shape[-1])
@@ -46,11 +47,10 @@ def log_factors(problem: Problem, priors: PriorSet, thetas: Array) -> tuple[Arra
 
 def replicate_correlations(problem: Problem, thetas: Array, bins: Array, rng: np.random.Generator) -> Array:
     """Residual correlations within bins, of the data and of a replicate: an array (2, draw, bin)."""
-    family, results = problem.family, []
+    family, results, observer = problem.family, [], Observer(problem.pairs, problem.weights)
+    weights, pairs = problem.paired_weights, problem.pairs
     for theta in thetas:
         predictors = problem.predictors(theta)
-        replicate = family.simulate(problem.link.rho(predictors["beta"]), predictors, rng)
-        results.append(
-            [binned_correlation(family.residuals(y, predictors), problem.weights, bins) for y in (problem.y, replicate)]
-        )
+        replicate = observer(family.simulate(problem.link.rho(predictors["beta"]), predictors, rng), rng)
+        results.append([binned_correlation(family.residuals(y, predictors), weights, bins) for y in (pairs, replicate)])
     return np.swapaxes(results, 0, 1)

@@ -45,6 +45,8 @@ def _propose(problem: Problem, priors: PriorSet, fixed: Array, size: int, rng: n
         thetas[:, term.at] = sd * term.spreads * rng.standard_normal(thetas[:, term.at].shape)
     for term in problem.smooths:
         z[:, term.at] = thetas[:, term.at]
+    held = np.flatnonzero(problem.ridge)
+    z[:, held] = rng.standard_normal((len(z), len(held))) / np.sqrt(problem.ridge[held])
     thetas[:, : z.shape[1]] = np.linalg.solve(priors.matrix, (z - priors.shift).T).T
     for at in ordered:
         thetas = thetas[(np.diff(thetas[:, at]) > 0).all(axis=1)]

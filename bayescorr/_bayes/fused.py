@@ -32,7 +32,7 @@ class FusedLikelihood(Op):
         problem = self.problem
         stage, work = self._ready = self._ready or (problem.stage(), problem.workspace())
         value = evaluate(stage, problem.data, problem.data.shape[1], np.array(inputs[0]), 1, 0.0, 0.0, *work[:3])
-        outputs[0][0] = np.array(value - problem.n_obs * problem.log_units if np.isfinite(value) else -np.inf)
+        outputs[0][0] = np.array(value - problem.log_units if np.isfinite(value) else -np.inf)
         outputs[1][0] = work.grad.copy()
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:

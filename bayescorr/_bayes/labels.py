@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayescorr._engine.jit import Array
+from bayescorr._families.states import MISSING
 from bayescorr._problem.spec import Spec
 
 
@@ -73,10 +74,12 @@ def groups(
     """A run's ArviZ groups. ``theta`` is there so that PyMC can sample predictions from the model."""
     coords, lead = coordinates(spec), ("chain", "draw")
     named = variables(spec, thetas) | {"theta": (("parameter",), thetas[..., : len(coords["parameter"])])}
+    y, states = spec.problem.pairs
+    observed = y if states is None else np.where(states == MISSING, np.nan, y)
     result = {
         "posterior": _dataset({name: (lead + dims, value) for name, (dims, value) in named.items()}, coords),
         "sample_stats": _dataset({name: (lead, value) for name, value in statistics.items()}, coords),
-        "observed_data": _dataset({"y": (("row", "response"), spec.problem.y)}, coords),
+        "observed_data": _dataset({"y": (("row", "response"), observed)}, coords),
     }
     if log_likelihood is not None:
         result["log_likelihood"] = _dataset({"y": ((*lead, "row"), log_likelihood)}, coords)

@@ -28,7 +28,7 @@ def _displacement(problem: Problem, term: Penalised, levels: Array, counts: Arra
     if term.block.hidden:
         at = problem.intercepts_of(term.block)
         displaced[:, at] = -1 / (at.stop - at.start)
-    return displaced * problem.is_free
+    return displaced * ~problem.is_smooth
 
 
 def _update_group(problem: Problem, term: Penalised, theta: Array, step: float) -> Unpooled:
@@ -69,7 +69,7 @@ def of_smooths(problem: Problem, theta: Array) -> dict[int, Unpooled]:
     found = {}
     for term in problem.smooths:
         information = np.maximum(-np.diag(hessian)[term.at], 1e-3 * problem.n_obs)
-        displaced = -hessian[term.at] * problem.is_free / information[:, None]
+        displaced = -hessian[term.at] * ~problem.is_smooth / information[:, None]
         estimate = theta[term.at] + gradient[term.at] / information
         found[term.sd] = Unpooled(estimate + displaced @ theta[: problem.n_fixed], information, displaced)
     return found

@@ -30,6 +30,7 @@ from bayescorr._bayes.target import Target, make_target
 from bayescorr._bayes.transform import Unconstrained, whole
 from bayescorr._engine.jit import Array
 from bayescorr._families.parts import REAL
+from bayescorr._families.states import Observer
 from bayescorr._problem.priors import PriorSet
 from bayescorr._problem.problem import Problem
 from bayescorr._problem.spec import Spec
@@ -54,6 +55,8 @@ class _Parameters:
             total += pm.logp(getattr(pm, name).dist(**values), z[np.array([j for j, _ in same])]).sum()
         for term in self.target.problem.penalised:
             total += pm.logp(pm.Normal.dist(0.0, theta[term.sd] * term.spreads), theta[term.at]).sum()
+        if len(held := np.flatnonzero(ridge := self.target.problem.ridge)):
+            total += pm.logp(pm.Normal.dist(0.0, ridge[held] ** -0.5), theta[held]).sum()
         return total
 
     def _draw(self, size: int, rng: np.random.Generator) -> Array:
@@ -79,6 +82,7 @@ class _Pairs:
 
     def __init__(self, problem: Problem) -> None:
         self.family, self.link = problem.family, problem.link
+        self.states, self.observer = problem.states, Observer(problem.pairs, problem.weights)
         self.at: dict[str, Any] = {}
         self.by_row, width = {name for name, b in problem.blocks.items() if b.part.by_row}, 1
         for name, b in problem.blocks.items():
@@ -93,11 +97,12 @@ class _Pairs:
         return pt.concatenate(columns, axis=1)
 
     def logp(self, y: Any, rows: Any, _: Any) -> Any:
-        return rows[:, 0] * self.family.density(pt, y, {name: rows[at] for name, at in self.at.items()}, self.link)
+        predictors = {name: rows[at] for name, at in self.at.items()}
+        return rows[:, 0] * self.family.density(pt, y, predictors, self.link, self.states)
 
     def random(self, rows: Array, _: Array, rng: np.random.Generator, size: Any = None) -> Array:
         predictors = {name: rows[at] for name, at in self.at.items()}
-        return self.family.simulate(self.link.rho(predictors["beta"]), predictors, rng)
+        return self.observer(self.family.simulate(self.link.rho(predictors["beta"]), predictors, rng), rng).y
 
 
 def model_of(

@@ -11,7 +11,7 @@ from bayescorr._base.errors import BayescorrError
 from bayescorr._bayes import pooling
 from bayescorr._engine import block, newton
 from bayescorr._engine.jit import Array, address
-from bayescorr._engine.penalty import LAPLACE, NORMAL, add_penalty, joined
+from bayescorr._engine.penalty import LAPLACE, NORMAL, add_penalty, joined, normal_penalty
 from bayescorr._engine.posterior import DISPLACED, FREE, SHIFT, SHRINK, Geometry, farthest, log_posterior
 from bayescorr._mle import smoothing
 from bayescorr._mle.estimate import Estimate
@@ -64,7 +64,7 @@ def _affine(problem: Problem, theta: Array, cov: Array) -> tuple[Array, Array]:
         slope[j, below] -= below >= 0
         gap = max(slope[j] @ theta[: len(cov)], np.sqrt(slope[j] @ cov @ slope[j]))
         centre[j], slope[j] = np.log(gap), slope[j] / gap
-    mapped = np.delete(np.arange(len(cov)), np.flatnonzero(~problem.is_free))
+    mapped = np.delete(np.arange(len(cov)), np.flatnonzero(problem.is_smooth))
     root[np.ix_(mapped, mapped)] = np.linalg.cholesky((slope @ cov @ slope.T)[np.ix_(mapped, mapped)])
     return centre, root
 
@@ -113,7 +113,8 @@ class Target:
 
     def functions(self) -> tuple[Callable[[Array], tuple[float, Array]], Callable[[Array], Array]]:
         """For one thread: z to its log density and gradient, and z to the parameters."""
-        fixed = self.geometry, self.problem.stage(), self.priors.penalty(), self.problem.data
+        penalty = joined(self.priors.penalty(), normal_penalty(self.problem.ridge))
+        fixed = self.geometry, self.problem.stage(), penalty, self.problem.data
         scratch, memory, size = (block.aligned(block.LENGTH), np.zeros((5, len(self.geometry.centre))), self.size)
 
         def density(z: Array) -> tuple[float, Array]:

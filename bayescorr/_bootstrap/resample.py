@@ -3,8 +3,9 @@
 The size and the seed of a batch depend only on the data and the user's seed, so the draws are the same for
 any number of threads, and a longer run starts with the draws of a shorter one.
 
-Smooths keep the SDs that the fit chose. Refits with the same penalty would vary too little, since they would all share
-its bias. So the penalty is resampled as data are: each replicate shrinks towards a curve that is drawn from it.
+A rank margin keeps its scores, and refits its shape. Smooths keep the SDs that the fit chose.
+Refits with the same penalty would vary too little, since they would all share its bias. So the penalty is resampled as
+data are: each replicate shrinks towards a curve that is drawn from it.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from bayescorr._base.errors import BayescorrError
 from bayescorr._bootstrap.loop import Resamples, refit
 from bayescorr._engine import block, newton
 from bayescorr._engine.jit import Array
+from bayescorr._families.states import Observer
 from bayescorr._mle import covariance
 from bayescorr._mle.estimate import MAX_ITER, Estimate
 from bayescorr._problem.problem import Problem
@@ -81,11 +83,6 @@ def individuals(problem: Problem) -> Problem:
     return problem.with_rows(rows, np.ones(len(rows)))
 
 
-def draw_responses(problem: Problem, predictors: dict[str, Array], size: int, rng: np.random.Generator) -> Array:
-    rho = np.broadcast_to(problem.link.rho(predictors["beta"]), (size, problem.n_rows))
-    return problem.family.simulate(rho, predictors, rng)
-
-
 def _take(waiting: deque[Any]) -> Any:
     try:
         return waiting.popleft()
@@ -107,10 +104,10 @@ def run(
     problem = individuals(problem) if parametric else problem
     predictors = problem.predictors(fit.theta) if parametric else {}
     plan, penalty, data = problem.plan(), problem.penalty(fit.theta), problem.data
-    start = fit.theta.copy()
+    start, penalised, observer = fit.theta.copy(), len(penalty.shift) > 0, Observer(problem.pairs, problem.weights)
     influence = covariance.influence(problem, start) if fit.regular and not parametric else np.empty((0, 0))
-    centre = -penalty.matrix @ start[: problem.n_fixed] if parametric and problem.smooths else 0.0
-    if problem.smooths and len(influence):  # the scores balance the penalty, and so do not sum to zero
+    centre = -penalty.matrix @ start[: problem.n_fixed] if parametric and penalised else 0.0
+    if penalised and len(influence):  # the scores balance the penalty, and so do not sum to zero
         start[: problem.n_fixed] -= influence @ problem.weights
     if len(plan.linear):  # least-squares margins need no start
         influence = influence[: problem.n_beta]
@@ -122,7 +119,8 @@ def run(
     def resamples(size: int, rng: np.random.Generator) -> Resamples:
         if not parametric:
             return _draw_rows(problem, clusters, size, rng)
-        columns, values = problem.response_columns(draw_responses(problem, predictors, size, rng))
+        rho = np.broadcast_to(problem.link.rho(predictors["beta"]), (size, problem.n_rows))
+        columns, values = problem.response_columns(observer(problem.family.simulate(rho, predictors, rng), rng))
         values = np.pad(values, ((0, 0), (0, 0), (0, data.shape[1] - problem.n_rows)), mode="edge")
         return Resamples(columns=columns, values=np.ascontiguousarray(values))
 
@@ -134,7 +132,7 @@ def run(
             while (batch := _take(waiting)) is not None:
                 rows, size = batch[0], batch[0].stop - batch[0].start
                 drawn, thetas = resamples(size, np.random.default_rng(batch[1])), np.empty((size, len(start)))
-                if problem.smooths:
+                if penalised:
                     noise = np.random.default_rng(batch[1].spawn(1)[0]).standard_normal((size, len(own.shift)))
                     drawn = drawn._replace(shifts=centre + noise)
                 refit(

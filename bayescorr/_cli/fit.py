@@ -76,25 +76,38 @@ def _check_options_apply(method: str) -> None:
     "--family",
     default="auto",
     metavar="NAME",
-    help="normal, bernoulli, student, probit, ordinal, or a pair such as normal,probit. The default "
-    "chooses from the data.",
+    help="rank (for measurements of any shape), normal, student, bernoulli, probit, ordinal, or a pair such as "
+    "rank,probit. The default takes numbers to be normal.",
 )
 @click.option("--link", type=options.LINKS, default="tanh", show_default=True)
 @click.option(
     "--mean",
     multiple=True,
     metavar="TERMS",
-    help="Terms of the means; twice for one each. The default is the correlation's.",
+    help="Terms of the means; twice for one each. The default is the correlation's, or for rank, curves in them.",
 )
 @click.option(
     "--scale",
     multiple=True,
     metavar="TERMS",
-    help="Terms of the log SDs; twice for one each. The default is a constant.",
+    help="Terms of the log SDs; twice for one each. The default is a constant, or for rank, curves.",
 )
 @click.option("--margins", type=click.Choice(["joint", "plugin"]), default="joint", show_default=True)
 @click.option("--weights", metavar="COLUMN", help="A column of frequency counts.")
-@click.option("--missing", type=click.Choice(["drop", "raise"]), default="drop", show_default=True)
+@click.option(
+    "--missing",
+    type=click.Choice(["drop", "partial", "raise"]),
+    default="drop",
+    show_default=True,
+    help="partial keeps rows that have one response.",
+)
+@click.option(
+    "--censored",
+    multiple=True,
+    metavar="RESPONSE=HOW",
+    help="HOW is limits such as 0.5,90 or 0.5, or ,90; a column of left, none and right; or text, for cells such as "
+    "<0.5. Repeatable.",
+)
 @click.option(
     "--event",
     multiple=True,
@@ -142,7 +155,8 @@ def fit(file: str, formula: str, method: str, save: str | None, report: str | No
 
     \b
     Examples:
-      bayescorr fit data.csv "systolic + diastolic ~ age + sex" --scale "age + sex"
+      bayescorr fit data.csv "cost + visits ~ age + sex" --family rank
+      bayescorr fit data.csv "lead + mercury ~ age" --family rank --censored lead=text
       bayescorr fit data.xlsx "cough + wheeze ~ age" --method all --report out.html
       bayescorr fit data.csv "systolic + diastolic ~ s(age)" --scale "s(age)"
       bayescorr fit data.dta 'a + b ~ `body mass`' --format json --save fit.nc
@@ -158,8 +172,9 @@ def fit(file: str, formula: str, method: str, save: str | None, report: str | No
         _ordered(options.read(file, given), given["order"]),
         family=options.family(given["family"]),
         mean=options.one_or_two("--mean", given["mean"]),
-        scale=options.one_or_two("--scale", given["scale"], "1"),
+        scale=options.one_or_two("--scale", given["scale"]),
         event=options.one_or_two("--event", given["event"]),
+        censored=options.censored(given["censored"]),
         priors=options.priors(given["priors"]),
         **{name: given[name] for name in ("link", "margins", "weights", "missing")},
     )

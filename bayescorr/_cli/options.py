@@ -68,11 +68,11 @@ def read(path: str, given: dict[str, Any]) -> Any:
     return read_table(path, **{name: None if given[name] == () else given[name] for name in READING})
 
 
-def one_or_two(flag: str, values: Sequence[Any], default: Any = None) -> Any:
+def one_or_two(flag: str, values: Sequence[Any]) -> Any:
     """An option given once for both responses, or twice for one each."""
     if len(values) > 2:
         raise BayescorrError(f"Give {flag} once for both responses, or twice: once for each.")
-    return tuple(values) if len(values) == 2 else values[0] if values else default
+    return tuple(values) if len(values) == 2 else values[0] if values else None
 
 
 def family(text: str | None) -> Any:
@@ -91,6 +91,20 @@ def assignment(flag: str, text: str) -> tuple[str, list[str]]:
     if not equals or not values:
         raise BayescorrError(f"{flag} takes COLUMN=VALUE, or several values separated by commas, not {text!r}.")
     return name.strip(), [value.strip() for value in values.split(",")]
+
+
+def censored(texts: Sequence[str]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for text in texts:
+        name, _, how = (part.strip() for part in text.rpartition("="))
+        if not name or name in result or re.fullmatch(r"[-+\d.]*", how):
+            raise BayescorrError(
+                f"--censored takes each response once, with limits (lead=0.5,90 or lead=0.5, or lead=,90), a column of "
+                f"flags (lead=flag) or marked cells (lead=text); not {text!r}."
+            )
+        ends = [None if end.strip().lower() == "none" else end.strip() for end in how.split(",")]
+        result[name] = tuple(numbers("--censored", end)[0] if end else None for end in ends) if len(ends) == 2 else how
+    return result
 
 
 def priors(texts: Sequence[str]) -> Any:

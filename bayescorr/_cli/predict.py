@@ -20,6 +20,13 @@ _MOST_PROFILES = 1_000_000
 @click.option(
     "--at", multiple=True, metavar="COLUMN=A,B", help="Values of a covariate. Repeat it to get every combination."
 )
+@click.option(
+    "--measure",
+    type=click.Choice(["rho", "spearman", "kendall"]),
+    default="rho",
+    show_default=True,
+    help="Give Spearman's rho or Kendall's tau in place of the model's rho.",
+)
 @options.level
 @options.output_format
 @options.reading
@@ -52,11 +59,11 @@ def predict(saved: str, file: str | None, at: tuple[str, ...], level: float, for
                 rows[name] = numbers
     else:
         rows = options.read(file, given)
-    table, meaning = fit.predict(rows, level, covariates=True), fit._problem.family.meaning
+    table, meaning = fit.predict(rows, level, covariates=True, measure=given["measure"]), fit._meaning(given["measure"])
     if form == "json":
         terminal.print_json(table.astype(object).where(table.notna(), None).to_dict("records"))
     elif form == "csv":
         terminal.print_csv(table)
     else:
-        click.echo(f"rho is the {meaning}, with {100 * level:g}% intervals\n{display.table_text(table, index=False)}")
+        click.echo(f"{meaning}, with {100 * level:g}% intervals\n{display.table_text(table, index=False)}")
     return 0 if fit.reliable else terminal.UNTRUSTWORTHY

@@ -11,7 +11,7 @@ import pandas as pd
 from bayescorr._base import display
 from bayescorr._base.text import printable
 from bayescorr._cli import terminal
-from bayescorr._fits.description import describe
+from bayescorr._fits.description import describe, incomplete_counts
 from bayescorr._fits.significance import has_slopes
 
 
@@ -50,6 +50,8 @@ def _record(fit: Any, level: float, test: Any) -> dict[str, Any]:
     described = {
         name: getattr(model, name) for name in ("formula", "family", "link", "margins", "events", "n_obs", "n_dropped")
     }
+    if model._spec.formulas.censored or model._spec.options.missing == "partial":
+        described["incomplete"] = incomplete_counts(model._spec)
     return record | described | {"rho": fit._problem.family.meaning}
 
 

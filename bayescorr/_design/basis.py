@@ -45,8 +45,9 @@ class PenalisedTerm(NamedTuple):
 
 class Design(NamedTuple):
     basis: Basis
-    q: Array  # the basis's columns, one in each row
+    q: Array  # the basis's columns, one in each row, and then any more that another design has
     penalised: tuple[PenalisedTerm, ...] = ()
+    spreads: Array = np.empty(0)  # of the normal penalty on its last columns, if that is fixed and has no SD to fit
 
 
 def _triangle(x: Array, root: Array) -> Array:

@@ -24,6 +24,7 @@ _OTHER_DATE = (
 )
 _DRESSED_NUMBER = r"[^\w]{0,3}\d[\d.,' ]*(?:%|[^\W\d_]{1,5}(?:/[^\W\d_]{1,3})?|[€$£])?\)?"
 _PRICE = r"\(?-?[€$£¥₹] ?-?\d[\d.,' ]*\)?|-?\d[\d.,' \xa0]*[€$£¥₹]"
+_LIMIT = r"[<>≤≥]=? *-?[\d.,]+"
 _FEW = 10  # distinct values, which may well be the levels of a factor
 
 
@@ -80,10 +81,16 @@ def _refuse_disguised(text: _Text, stray: np.ndarray, notes: list[Note]) -> None
     as_levels = f"If these are categories, write C({written})."
     if stray[text.present].all() and not any(map(str.isdigit, "".join(text.spellings))):
         return
-    if text.most(~stray) or (text.present & ~stray).sum() > max(_FEW, stray.sum()):
+    limited = text.values.str.fullmatch(_LIMIT).to_numpy(bool)
+    as_limits = f"For a response with detection limits, use censored={{{name!r}: 'text'}}. " * int(limited.any())
+    if (
+        text.most(~stray)
+        or (text.most(~stray | limited) and (text.present & ~stray).sum() > _FEW)
+        or (text.present & ~stray).sum() > max(_FEW, stray.sum())
+    ):
         raise BayescorrError(
             f"Column {name!r} is mostly numbers, but has the text {text.first(stray)}. Replace it with a number or "
-            f"leave it empty. {as_levels}"
+            f"leave it empty. {as_limits}{as_levels}"
         )
     if text.mostly(f"{dates.ISO}|{_OTHER_DATE}"):
         raise BayescorrError(
@@ -174,12 +181,14 @@ def interpret(column: pd.Series, declared: bool, notes: list[Note], dated: bool 
 
 
 def settle(column: pd.Series, declared: bool) -> pd.Series:
-    """A column with no missing values, in a plain NumPy type, checked for infinities."""
+    """A column in a plain NumPy type, checked for infinities. Only a response may have missing values."""
     if is_factor(column) or types.is_datetime64_any_dtype(column):
         return column
+    if types.is_bool_dtype(column) and column.hasnans:
+        return column.astype(object).astype(pd.CategoricalDtype([False, True], ordered=True))
     if types.is_bool_dtype(column):
         return column.astype(bool)
-    if declared and types.is_integer_dtype(column):  # every digit of a label counts
+    if declared and types.is_integer_dtype(column) and not column.hasnans:  # every digit of a label counts
         return column.astype("int64")
     values = column.astype(float)  # integers could overflow in a term such as I(x ** 5)
     if (bad := np.isinf(values)).any():

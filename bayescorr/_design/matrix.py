@@ -19,7 +19,8 @@ from bayescorr._base.process import filtering, ignoring
 from bayescorr._design import smooths
 from bayescorr._design.basis import Design, PenalisedTerm, adds_to, orthonormalise, with_penalised
 from bayescorr._design.compute import Calculator
-from bayescorr._design.expressions import FUNCTIONS
+from bayescorr._design.expressions import FUNCTIONS, inspect_expression
+from bayescorr._design.flexible import Variable
 from bayescorr._design.formula import Terms, is_computed, looked_up, shown, term_text
 from bayescorr._design.smooths import Curve, Smooth
 from bayescorr._design.transforms import Learned
@@ -91,8 +92,7 @@ def _materialise(
 
 def _width(values: Any) -> int:
     """The columns that a factor's values will take."""
-    declared = getattr(getattr(values, "__formulaic_metadata__", None), "encoder", None)
-    values = getattr(values, "__wrapped__", values)
+    declared, values = smooths.is_declared(values), getattr(values, "__wrapped__", values)
     if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
         return max(len(values.cat.categories) - 1, 1)
     if declared:
@@ -215,6 +215,22 @@ class Encoder:
         x = _materialise(self.terms, self.spec, frame, self.transforms, None, [])[1]
         own = _smooth_columns(self.terms, frame, self.transforms, None, [] if notes is None else notes)
         return self._joined(x, [columns for _, _, columns in own])
+
+    def variables(self, frame: pd.DataFrame) -> list[list[Variable]]:
+        """What each term and each smooth multiplies together. A spline or a polynomial stands for its covariate."""
+        calculator = Calculator(frame.reset_index(drop=True), self.transforms.learned, None, [])
+
+        def of(text: str, computed: bool = True) -> list[Variable]:
+            with _explained(f"the term {text!r}"):
+                values = calculator.compute(text) if computed else frame[shown(text)]
+            plain = getattr(values, "__wrapped__", values)
+            if isinstance(plain, dict) or np.ndim(plain) != 1:
+                return [Variable.of(name, frame[name]) for name in inspect_expression(text).columns]
+            return [Variable.of(shown(text).strip("`"), pd.Series(plain), smooths.is_declared(values))]
+
+        factors = {factor: of(factor.expr, is_computed(factor)) for factor in self.terms.factors}
+        terms = [[each for factor in term.factors for each in factors.get(factor, [])] for term in self.terms.formula]
+        return terms + [of(smooth.x) + (of(smooth.by) if smooth.by else []) for smooth in self.terms.smooths]
 
     def design(self, x: Array, weights: Array, what: str) -> Design:
         """The working form of the fitted rows' matrix."""

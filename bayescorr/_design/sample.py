@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayescorr._base.errors import BayescorrError, DataWarning, Note
-from bayescorr._design import columns
+from bayescorr._design import censoring, columns
+from bayescorr._design.censoring import Rule
 from bayescorr._design.expressions import Uses
 from bayescorr._design.formula import Terms, is_computed, parse_terms, shown, split_formula
+from bayescorr._tables.containers import as_frame, has_labels
 from bayescorr._tables.lookup import first_row, header_for, is_factor, respelled
 
 
@@ -22,6 +25,12 @@ class Formulas(NamedTuple):
     beta: Terms
     margins: dict[str, Terms | None]  # by part; None for the default
     weights: str | None
+    censored: Mapping[int, Rule] = MappingProxyType({})  # by response
+
+    @property
+    def flags(self) -> dict[str, tuple[str, ...]]:
+        """Each column of censoring flags, with the columns of its response."""
+        return {c.how: self.responses[r].uses.columns for r, c in self.censored.items() if isinstance(c.how, str)}
 
     @property
     def right_sides(self) -> list[Terms]:
@@ -38,7 +47,7 @@ class Formulas(NamedTuple):
 
     @property
     def not_covariates(self) -> list[str]:
-        return [*_union(self.responses).columns, *filter(None, [self.weights])]
+        return [*_union(self.responses).columns, *filter(None, [self.weights]), *self.flags]
 
     @property
     def used(self) -> list[str]:
@@ -58,9 +67,11 @@ def _union(sides: Sequence[Terms]) -> Uses:
 
 
 def read_formulas(
-    formula: str, margins: dict[str, Any], weights: str | None, source: pd.DataFrame, by_formulaic: bool
-) -> tuple[Formulas, pd.DataFrame]:
+    formula: str, margins: dict[str, Any], weights: str | None, censored: Any, data: Any, by_formulaic: bool,
+    notes: list[Note],
+) -> tuple[Formulas, pd.DataFrame]:  # fmt: skip
     """The parsed formulas, and the table with its headers spelled as they spell them."""
+    source = as_frame(data)
     left, right = split_formula(formula, by_formulaic)
 
     def parsed(others: Sequence[str]) -> Formulas:
@@ -74,8 +85,13 @@ def read_formulas(
     formulas = parsed(())
     removed = [one.removed.strip("`") for terms in formulas.right_sides for one in terms.lookalikes if terms.has_dot]
     source = respelled(source, formulas.used + removed)
+    for name in _union(left).columns:
+        header_for(name, list(source.columns))
+    rules, source = censoring.read_rules(censored, left, source, has_labels(data), notes)
+    formulas = formulas._replace(censored=rules)
     if any(terms.has_dot for terms in formulas.right_sides):
         formulas = parsed([name for name in source.columns if name not in formulas.not_covariates])
+        formulas = formulas._replace(censored=rules)
     for name in formulas.used:
         header_for(name, list(source.columns))
     return formulas, source
@@ -100,9 +116,13 @@ def lookalike_notes(formulas: Formulas, frame: pd.DataFrame, headers: Sequence[s
     return [Note(DataWarning, f"In {where}, {text}") for text, where in texts.items()]
 
 
-def _complete_rows(frame: pd.DataFrame, missing: str) -> tuple[pd.DataFrame, int]:
+def _complete_rows(frame: pd.DataFrame, formulas: Formulas, missing: str) -> tuple[pd.DataFrame, int]:
     gaps = frame.isna()
     incomplete = gaps.any(axis=1)
+    if missing == "partial":
+        first, second = (list(terms.uses.columns) for terms in formulas.responses)
+        needed = [name for name in frame if name not in first + second or name in formulas.uses.columns]
+        incomplete = gaps[needed].any(axis=1) | (gaps[first].any(axis=1) & gaps[second].any(axis=1))
     if missing == "raise" and incomplete.any():
         name = gaps.any().idxmax()
         raise BayescorrError(
@@ -145,7 +165,13 @@ def used_rows(
         if stored
         else columns.interpret(source[name], name in declared, notes, name in dated)
         for name in used
+        if name not in formulas.flags
     }
-    frame, n_dropped = _complete_rows(pd.DataFrame(tidied, copy=False), missing)
+    for name, described in formulas.flags.items():
+        if name in (*uses.columns, *_union(formulas.responses).columns):
+            raise BayescorrError(f"{name!r} holds the flags of censored=, so it cannot be in a formula. Remove it.")
+        tidied[name] = censoring.tidy_flags(source[name], tidied[described[0]])
+    frame, n_dropped = _complete_rows(pd.DataFrame(tidied, copy=False), formulas, missing)
     frame = pd.DataFrame({name: columns.settle(frame[name], name in declared) for name in used}, copy=False)
+    frame = censoring.at_limits(formulas.censored, frame)
     return frame if formulas.weights is None else _counted_rows(frame, formulas.weights), n_dropped

@@ -118,13 +118,14 @@ def _curve(smooth: Smooth, level: Any, x: Array, weights: Array, ends: Array, no
     return Curve(level, knots.tolist(), mean, bends.tolist(), spreads.tolist(), trusted.tolist(), len(apart))
 
 
-def _is_declared(values: Any) -> bool:
+def is_declared(values: Any) -> bool:
+    """Whether these are the values of C()."""
     return getattr(getattr(values, "__formulaic_metadata__", None), "encoder", None) is not None
 
 
 def covariate(smooth: Smooth, values: Any) -> Array:
     """The value of a smooth's `x`, checked."""
-    if _is_declared(values) or str(getattr(values, "dtype", "")) in ("category", "bool", "object", "str"):
+    if is_declared(values) or str(getattr(values, "dtype", "")) in ("category", "bool", "object", "str"):
         raise BayescorrError(
             f"Cannot fit {smooth.text}: {smooth.x} is a factor, and a smooth needs numbers. Write it as a plain "
             f"term, or for a curve in each of its levels, s(x, by={smooth.x})."
@@ -137,7 +138,7 @@ def covariate(smooth: Smooth, values: Any) -> Array:
 def _levels(smooth: Smooth, by: Any) -> list[Any]:
     plain = getattr(by, "__wrapped__", by)
     levels = pd.factorize(plain, sort=True)[1].tolist() if np.ndim(plain) == 1 and not isinstance(plain, dict) else []
-    if not (len(levels) == 2 or (levels[1:] and (_is_declared(by) or plain.dtype.kind not in "iuf"))):
+    if not (len(levels) == 2 or (levels[1:] and (is_declared(by) or plain.dtype.kind not in "iuf"))):
         raise BayescorrError(
             f"In {smooth.text}, by= must be a factor with two or more levels. If the values of {smooth.by} are "
             f"categories, write by=C({smooth.by})."

@@ -24,8 +24,9 @@ PAD = 16  # rows come in multiples of this; the extra ones have weight zero
 MARGIN_SLOTS = 4  # the most that one margin may have
 MOST_SLOTS = 1 + 2 * MARGIN_SLOTS
 
-WEIGHT, Y1, Y2, VALUE, ODDS, SPARE1, SPARE2 = (k * SIZE for k in range(7))
-_SLOT, _FIRST, _SECOND = 7, 7 + MOST_SLOTS, 7 + 2 * MOST_SLOTS
+# The states say which responses are censored or missing. They stay at zero in a model that has none.
+WEIGHT, Y1, Y2, STATE1, STATE2, VALUE, ODDS, SPARE1, SPARE2 = (k * SIZE for k in range(9))
+_SLOT, _FIRST, _SECOND = 9, 9 + MOST_SLOTS, 9 + 2 * MOST_SLOTS
 CONSTANTS = (_SECOND + MOST_SLOTS * (MOST_SLOTS + 1) // 2) * SIZE  # the family's own
 OWN = CONSTANTS + SIZE  # from here on, room for the kernel to work in
 LENGTH = OWN + 100 * SIZE

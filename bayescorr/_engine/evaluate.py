@@ -29,6 +29,7 @@ class Stage(NamedTuple):
     coupled: bool  # False if second derivatives across slots are zero
     bounded: bool  # True if the kernel has a log barrier
     constants: tuple[int, int, int, int]  # for the kernel
+    offsets: Array  # rows of (line of the block, column): a state, or what a slot starts from in place of zero
 
 
 @summing
@@ -78,6 +79,8 @@ def load(stage: Stage, data: Array, start: int, m: int, theta: Array, scratch: A
         eta = pointer(scratch, block.slot(k))
         for i in range(m):
             eta[i] = 0.0
+    for t in range(len(stage.offsets)):
+        copy(column(data, stage.offsets[t, 1], start), pointer(scratch, stage.offsets[t, 0]), m)
     for t in range(len(stage.terms)):
         eta, x = pointer(scratch, block.slot(stage.terms[t, 0])), column(data, stage.terms[t, 1], start)
         coefficient = theta[stage.terms[t, 2]]
@@ -105,20 +108,46 @@ def add_gradient(stage: Stage, data: Array, start: int, skip: int, m: int, scrat
             effects[int(level[i])] += score[i]
 
 
+@summing
+def _four_dots(a: Pointer, b: Pointer, others: tuple[Pointer, ...], m: int) -> tuple[float, float, float, float]:
+    """`dot3` with each of four others. Reading from memory is the limit, and this reads half as much."""
+    (c0, c1, c2, c3), r0, r1, r2, r3 = others, 0.0, 0.0, 0.0, 0.0
+    for i in range(m):
+        product = a[i] * b[i]
+        r0, r1, r2, r3 = r0 + product * c0[i], r1 + product * c1[i], r2 + product * c2[i], r3 + product * c3[i]
+    return r0, r1, r2, r3
+
+
+@inline
+def _add_pair(terms: Array, s: int, t: int, value: float, hess: Array) -> None:
+    hess[terms[s, 2], terms[t, 2]] += value
+    if s != t:
+        hess[terms[t, 2], terms[s, 2]] += value
+
+
 @compiled
 def _add_hessian(stage: Stage, data: Array, start: int, m: int, scratch: Array, hess: Array) -> None:
+    """Four terms of one slot are taken at once. A slot's parameters are all free, or none is."""
     terms = stage.terms
     for s in range(len(terms)):
         if not stage.first <= terms[s, 2] < stage.last:
             continue
-        x = column(data, terms[s, 1], start)
-        for t in range(s + 1):
+        x, t = column(data, terms[s, 1], start), 0
+        while t <= s:
+            many = t + 3 <= s and terms[t, 0] == terms[t + 1, 0] == terms[t + 2, 0] == terms[t + 3, 0]
             if stage.first <= terms[t, 2] < stage.last and (stage.coupled or terms[s, 0] == terms[t, 0]):
-                curvature = pointer(scratch, block.d2(terms[s, 0], terms[t, 0]))
-                value = dot3(curvature, x, column(data, terms[t, 1], start), m)
-                hess[terms[s, 2], terms[t, 2]] += value
-                if s != t:
-                    hess[terms[t, 2], terms[s, 2]] += value
+                curvature, first = (
+                    pointer(scratch, block.d2(terms[s, 0], terms[t, 0])),
+                    column(data, terms[t, 1], start),
+                )
+                if many:
+                    second, third = column(data, terms[t + 1, 1], start), column(data, terms[t + 2, 1], start)
+                    values = _four_dots(curvature, x, (first, second, third, column(data, terms[t + 3, 1], start)), m)
+                    for k in range(4):
+                        _add_pair(terms, s, t + k, values[k], hess)
+                else:
+                    _add_pair(terms, s, t, dot3(curvature, x, first, m), hess)
+            t += 4 if many else 1
 
 
 @entry

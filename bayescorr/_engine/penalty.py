@@ -30,10 +30,20 @@ def no_penalty() -> Penalty:
     return Penalty(np.empty((0, 0)), np.empty(0), np.empty((0, 2), np.int64), np.empty((0, 4)))
 
 
+def normal_penalty(precision: Array) -> Penalty:
+    """A standard normal density, unnormalised, of each parameter over its SD; but none where the precision is zero."""
+    if not precision.any():
+        return no_penalty()
+    matrix = np.diag(np.sqrt(precision))[precision > 0]
+    kinds, shapes = (np.tile(row, (len(matrix), 1)) for row in ([NORMAL, IDENTITY], [0.0, 1.0, 0.0, 0.0]))
+    return Penalty(matrix, np.zeros(len(matrix)), kinds, shapes)
+
+
 def joined(one: Penalty, other: Penalty) -> Penalty:
-    """The product of two densities of the same parameters."""
+    """The product of two densities of the same parameters. The second may cover only the first of them."""
     if not (len(one.shift) and len(other.shift)):
         return one if len(one.shift) else other
+    other = other._replace(matrix=np.pad(other.matrix, ((0, 0), (0, one.matrix.shape[1] - other.matrix.shape[1]))))
     return Penalty(*map(np.concatenate, zip(one, other)))
 
 

@@ -10,11 +10,12 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from bayescorr._base.errors import Note
+from bayescorr._base.errors import BayescorrError
 from bayescorr._engine.jit import Array, Kernel
 from bayescorr._families.links import Link
 from bayescorr._families.margins.base import Margin
 from bayescorr._families.parts import BETA, Part
+from bayescorr._families.states import Pairs
 
 # Each part's linear predictor by row, in the responses' units; for thresholds, their values.
 Predictors: TypeAlias = Mapping[str, Any]
@@ -29,16 +30,6 @@ class Plugin(NamedTuple):
     least_squares: tuple[tuple[str, str], ...] = ()  # means and log SDs, in closed form if the SDs are constant
 
 
-class Residuals(NamedTuple):
-    """What an assumption check sees."""
-
-    values: Array
-    weights: Array
-    responses: tuple[str, str]
-    omitted: tuple[tuple[Array, list[str]], ...]  # for each response: columns and terms that its scale omits
-    robust: bool  # whether the standard errors already allow for heavy tails
-
-
 @dataclass(frozen=True)
 class Family(ABC):
     """Two margins, and a dependence between them that has a correlation parameter.
@@ -49,6 +40,7 @@ class Family(ABC):
     margins: tuple[Margin, Margin]
 
     meaning: ClassVar[str] = "Pearson correlation"
+    measures: ClassVar[tuple[str, ...]] = ()  # the rank correlations that follow from its rho
     residuals_show_rho: ClassVar[bool] = True  # whether the correlation of `residuals` estimates rho
 
     @property
@@ -62,7 +54,7 @@ class Family(ABC):
         """The compiled row likelihood; see `bayescorr._engine.block`."""
 
     @abstractmethod
-    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link) -> Any:
+    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link, states: Array | None = None) -> Any:
         """The log-likelihood of each row, written with the module `pt`, which is pytensor.tensor."""
 
     @abstractmethod
@@ -70,8 +62,12 @@ class Family(ABC):
         """Responses of shape (*rho.shape, 2)."""
 
     @abstractmethod
-    def residuals(self, y: Array, predictors: Predictors) -> Array:
-        """Each response less its mean, on a common scale."""
+    def residuals(self, pairs: Pairs, predictors: Predictors) -> Array:
+        """Each response less its mean, on a common scale. Where it is missing, this has no meaning."""
+
+    def for_states(self, censored: bool) -> Family:
+        """The family that allows for missing responses, and if asked, for censored ones."""
+        raise BayescorrError(f"The {self.label} family takes no censored or missing responses.")
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
@@ -133,10 +129,6 @@ class Family(ABC):
     def outcomes(self, slots: Array, link: Link) -> Iterator[tuple[Array, Array]] | None:
         """Kernel responses and probabilities that average the Hessian exactly, if there are such."""
         return None
-
-    def check(self, residuals: Residuals) -> list[Note]:
-        """Warnings about assumptions that the data contradict."""
-        return []
 
 
 def correlated_normals(rho: Array, rng: np.random.Generator) -> Array:

@@ -8,18 +8,34 @@ of their logarithms.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit
 
-from bayescorr._engine.block import ODDS, SPARE1, SPARE2, VALUE, WEIGHT, Y1, Y2, add_log, d1, d2, exponentiate, slot
+from bayescorr._engine.block import (
+    ODDS,
+    SPARE1,
+    SPARE2,
+    STATE1,
+    STATE2,
+    VALUE,
+    WEIGHT,
+    Y1,
+    Y2,
+    add_log,
+    d1,
+    d2,
+    exponentiate,
+    slot,
+)
 from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline, log
 from bayescorr._families.base import Family, Plugin, Predictors
 from bayescorr._families.links import Link, correlation
 from bayescorr._families.margins.categorical import Binary
 from bayescorr._families.parts import Mean, Part
+from bayescorr._families.states import MISSING, Pairs
 
 
 @inline
@@ -101,13 +117,42 @@ def _barrier(b: Pointer, m: int, low: float, gain: float, mu: float, old_mu: flo
     add_log(b, m, mu, ODDS)
 
 
-def _joint(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+@inline
+def _pairs(b: Pointer, m: int, order: int, low: float, gain: float) -> None:
     exponentiate(b, m, 0, -gain, ODDS)
     _store_sizes(b, m)
     if order == 2:
         _rows(b, m, True, low, gain)
     else:
         _rows(b, m, False, low, gain)
+
+
+def _joint(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    _pairs(b, m, order, low, gain)
+    _take_logs(b, m)
+    if mu > 0:
+        _barrier(b, m, low, gain, mu, old_mu)
+
+
+@inline
+def _single(b: Pointer, i: int, r: int) -> None:
+    """Overwrite a row that has only response r. Its four cells must still be positive."""
+    for j in range(3):
+        b[d1(j) + i] = 0.0
+        for k in range(j + 1):
+            b[d2(j, k) + i] = 0.0
+    s1, s2, e1, e2 = _sizes(b, i)
+    sign, odds = (s2, e2 * e2) if r else (s1, e1 * e1)
+    p, w = 1 / (1 + odds), b[WEIGHT + i]
+    b[VALUE + i] = p if b[VALUE + i] > 0 else -1.0
+    b[d1(1 + r) + i], b[d2(1 + r, 1 + r) + i] = w * sign * odds * p, -w * odds * p * p
+
+
+def _partial(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
+    _pairs(b, m, order, low, gain)
+    for i in range(m):
+        if b[STATE1 + i] + b[STATE2 + i] == MISSING:
+            _single(b, i, 1 if b[STATE1 + i] == MISSING else 0)
     _take_logs(b, m)
     if mu > 0:
         _barrier(b, m, low, gain, mu, old_mu)
@@ -197,6 +242,7 @@ class _LogitMargin(Binary):
 @dataclass(frozen=True)
 class Bernoulli(Family):
     margins: tuple[Binary, Binary] = (_LogitMargin(), _LogitMargin())
+    partial: bool = False
 
     @property
     def name(self) -> str:
@@ -204,11 +250,14 @@ class Bernoulli(Family):
 
     @property
     def kernel(self) -> Kernel:
-        return _joint
+        return _partial if self.partial else _joint
 
     @property
-    def plugin(self) -> Plugin:
-        return Plugin(_logistic, _cell_ratios, _second_stage)
+    def plugin(self) -> Plugin | None:
+        return None if self.partial else Plugin(_logistic, _cell_ratios, _second_stage)
+
+    def for_states(self, censored: bool) -> Family:
+        return replace(self, partial=True)
 
     @property
     def bound_kernel(self) -> Kernel:
@@ -221,19 +270,20 @@ class Bernoulli(Family):
         a1, a2 = predictors["mean1"], predictors["mean2"]
         return -np.exp(-np.abs(a1 + a2) / 2), np.exp(-np.abs(a1 - a2) / 2)
 
-    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link) -> Any:
+    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link, states: Array | None = None) -> Any:
         rho, a1, a2 = link.tensors(pt, predictors["beta"])[0], predictors["mean1"], predictors["mean2"]
         s1, s2 = 2 * y[:, 0] - 1, 2 * y[:, 1] - 1
-        margins = pt.log(pt.sigmoid(s1 * a1)) + pt.log(pt.sigmoid(s2 * a2))
-        value = margins + pt.log1p(rho * s1 * s2 * pt.exp(-(s1 * a1 + s2 * a2) / 2))
+        seen1, seen2 = (1.0, 1.0) if states is None else 1.0 * (states != MISSING).T
+        margins = seen1 * pt.log(pt.sigmoid(s1 * a1)) + seen2 * pt.log(pt.sigmoid(s2 * a2))
+        value = margins + pt.log1p(seen1 * seen2 * rho * s1 * s2 * pt.exp(-(s1 * a1 + s2 * a2) / 2))
         possible = (rho >= -pt.exp(-pt.abs(a1 + a2) / 2)) & (rho <= pt.exp(-pt.abs(a1 - a2) / 2))
         return pt.switch(possible, value, -np.inf)
 
     def simulate(self, rho: Array, predictors: Predictors, rng: np.random.Generator) -> Array:
         return draw_pairs(expit(predictors["mean1"]), expit(predictors["mean2"]), rho, rng)
 
-    def residuals(self, y: Array, predictors: Predictors) -> Array:
-        sign = 2 * y - 1
+    def residuals(self, pairs: Pairs, predictors: Predictors) -> Array:
+        sign = 2 * pairs.y - 1
         return sign * np.exp(-sign * np.stack([predictors["mean1"], predictors["mean2"]], axis=-1) / 2)
 
     def outcomes(self, slots: Array, link: Link) -> Iterator[tuple[Array, Array]]:

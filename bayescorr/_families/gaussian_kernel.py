@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import math
 
-from bayescorr._engine.block import CONSTANTS, OWN, SIZE, VALUE, WEIGHT, Y1, d1, d2, slot
+from bayescorr._engine.block import CONSTANTS, OWN, SIZE, STATE1, VALUE, WEIGHT, Y1, d1, d2, slot
 from bayescorr._engine.evaluate import copy
 from bayescorr._engine.jit import Pointer, call, compiled, exp, inline, shifted
 from bayescorr._families.links import correlation
 from bayescorr._families.margins import base as margin
-from bayescorr._families.rectangle import LOG_ROOT_2PI, OPEN, log_interval, log_rectangle
+from bayescorr._families.rectangle import LOG_ROOT_2PI, OPEN, log_interval, log_rectangle, scaled_interval
+from bayescorr._families.states import EXACT, LEFT, RIGHT
 
 # Derivatives in the inputs use the offsets d1 and d2 too, from a pointer that puts them after the margins' blocks.
 _INPUTS = OWN + 2 * margin.LENGTH - d1.py_func(0)
@@ -34,6 +35,25 @@ def _clear(b: Pointer, first: int, last: int, m: int) -> None:
             b[line + i] = 0.0
 
 
+@inline
+def _move_end(own: Pointer, count: int, end: int, source: int, constant: float) -> None:
+    """Make one coordinate of a row a copy of the coordinate `source`, or if that is negative, a constant."""
+    own[margin.coordinate(end)] = constant if source < 0 else own[margin.coordinate(source)]
+    for j in range(count):
+        own[margin.slope(end, j)] = 0.0 if source < 0 else own[margin.slope(source, j)]
+        for k in range(j + 1):
+            own[margin.bend(end, j, k)] = 0.0 if source < 0 else own[margin.bend(source, j, k)]
+
+
+@compiled
+def _widen(own: Pointer, count: int, state: float) -> None:
+    """Open a censored row's point or interval, which is that of its limit, on one side; and a missing row's on both."""
+    _move_end(own, count, 1, -1 if state != LEFT else 0 if own[margin.IS_POINT] else 1, OPEN)
+    if state != RIGHT:
+        _move_end(own, count, 0, -1, -OPEN)
+    own[margin.IS_POINT] = 0.0
+
+
 @compiled
 def _run_margin(b: Pointer, r: int, m: int, order: int) -> None:
     own, first, count = _margin(b, r)
@@ -45,6 +65,9 @@ def _run_margin(b: Pointer, r: int, m: int, order: int) -> None:
     if order == 2:
         _clear(own, margin.bend(0, 0, 0), margin.bend(0, count, 0), m)
     call(int(b[CONSTANTS + 2 * r]), own, m, order, 0.0, 0.0, 0.0, 0.0)
+    for i in range(m):
+        if b[STATE1 + r * SIZE + i] != EXACT:
+            _widen(shifted(own, i), count, b[STATE1 + r * SIZE + i])
 
 
 @inline
@@ -62,8 +85,8 @@ def _two_intervals(g: Pointer, second: bool, ends: tuple[float, ...], rho: float
     for j in range(4):  # the mass on each edge
         h, other = ends[j], 2 if j < 2 else 0
         if abs(h) < OPEN:
-            inner = log_interval((ends[other] - rho * h) * root, (ends[other + 1] - rho * h) * root)
-            g[d1(j + 1)] = (2 * (j % 2) - 1) * exp(inner - 0.5 * h * h - LOG_ROOT_2PI - value)
+            lo, hi = (ends[other] - rho * h) * root, (ends[other + 1] - rho * h) * root
+            g[d1(j + 1)] = (2 * (j % 2) - 1) * scaled_interval(lo, hi, -0.5 * h * h - LOG_ROOT_2PI - value)
             if second:
                 g[d2(j + 1, j + 1)] = -h * g[d1(j + 1)]
     for j in range(2):  # the density at each corner

@@ -6,7 +6,7 @@ All three are rho = low + (1 - low) * logistic(gain * t), so one formula serves 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -37,6 +37,34 @@ class Link:
         """rho, 1 + rho and 1 - rho in PyTensor, the last two without cancellation."""
         rise = (1 - self.low) * pt.sigmoid(self.gain * eta)
         return self.low + rise, 1 + self.low + rise, (1 - self.low) * pt.sigmoid(-self.gain * eta)
+
+
+class Measure(NamedTuple):
+    """A rank correlation, which for a normal pair is factor * arcsin(share * rho)."""
+
+    words: str
+    factor: float
+    share: float
+
+
+MEASURES = {
+    "spearman": Measure("Spearman's rho", 6 / np.pi, 0.5),
+    "kendall": Measure("Kendall's tau", 2 / np.pi, 1.0),
+}
+
+
+@dataclass(frozen=True)
+class RankLink(Link):
+    """A link that leads on to a rank correlation, for predictions."""
+
+    measure: Measure
+
+    def rho(self, eta: Array) -> Array:
+        return self.measure.factor * np.arcsin(self.measure.share * super().rho(eta))
+
+    def slope(self, eta: Array) -> Array:
+        _, factor, share = self.measure
+        return factor * share * super().slope(eta) / np.sqrt(np.maximum(1 - (share * super().rho(eta)) ** 2, 1e-300))
 
 
 LINKS = {

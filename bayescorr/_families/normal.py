@@ -7,14 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayescorr._base.errors import AssumptionWarning, Note
 from bayescorr._engine.block import ODDS, VALUE, WEIGHT, Y1, Y2, add_log, d1, d2, exponentiate, slot
 from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline
 from bayescorr._families import elliptical
-from bayescorr._families.base import Plugin, Predictors, Residuals
+from bayescorr._families.base import Family, Plugin, Predictors
 from bayescorr._families.elliptical import begin, prepare, write
+from bayescorr._families.gaussian import Gaussian
 from bayescorr._families.links import Link, correlation
-from bayescorr._families.spread import check_spread
 
 
 @inline
@@ -67,7 +66,10 @@ class Normal(elliptical.Elliptical):
     def plugin(self) -> Plugin:
         return Plugin(None, _standardise, _second_stage, (("mean1", "scale1"), ("mean2", "scale2")))
 
-    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link) -> Any:
+    def for_states(self, censored: bool) -> Family:
+        return Gaussian(self.margins)
+
+    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link, states: Array | None = None) -> Any:
         q, rest = elliptical.quadratic_form(pt, y, predictors, link)
         return rest - q / 2
 
@@ -78,21 +80,3 @@ class Normal(elliptical.Elliptical):
             for turn in (-1, 1):
                 e = sign * np.sqrt(1 + turn * rho) * np.array([[1], [turn]])
                 yield (slots[1:3] + np.exp(slots[3:5]) * e).T, np.full(len(rho), 0.25)
-
-    def check(self, residuals: Residuals) -> list[Note]:
-        return check_spread(residuals) + ([] if residuals.robust else _check_tails(residuals))
-
-
-def _check_tails(residuals: Residuals) -> list[Note]:
-    """Excess kurtosis of either margin: over four null standard errors, and over 0.5."""
-    w, n = residuals.weights, residuals.weights.sum()
-    squares = residuals.values**2
-    excess = n * (w @ squares**2) / (w @ squares) ** 2 - 3
-    worst = int(np.argmax(excess))
-    if not excess[worst] > max(0.5, 4 * np.sqrt(24 / n)):
-        return []
-    text = (
-        f"{residuals.responses[worst]!r} has heavy tails (excess kurtosis {excess[worst]:.1f}), so intervals "
-        'that assume normality may be too narrow. Use family="student", cov="sandwich" or the bootstrap.'
-    )
-    return [Note(AssumptionWarning, text)]

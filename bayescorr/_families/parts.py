@@ -22,7 +22,7 @@ from bayescorr._families.links import Link
 
 
 class Observed(NamedTuple):
-    """One response, as values or as codes from 0."""
+    """One response, as values or as codes from 0. A row in which it is missing has a weight of zero."""
 
     name: str
     values: Array
@@ -81,6 +81,7 @@ class Part:
 
     by_row: ClassVar[bool] = True  # False if its parameters, and not a linear predictor, go to a family's functions
     is_scalar: ClassVar[bool] = False
+    is_held: ClassVar[bool] = False  # True if a fixed penalty holds its parameters in every method, in place of a prior
     increasing: ClassVar[bool] = False
     standardises: ClassVar[bool] = False  # whether the kernel reads the response less `centre`, over `unit`
     simulate_options: ClassVar[tuple[str, ...]] = ()
@@ -88,6 +89,11 @@ class Part:
     @property
     def name(self) -> str:
         return self.role if self.response is None else f"{self.role}{self.response + 1}"
+
+    @property
+    def spreads(self) -> Array:
+        """If it `is_held`, the SDs of that normal penalty."""
+        return np.empty(0)
 
     def placed(self, response: int, first_slot: int) -> Self:
         """A margin's part, in a pair."""
@@ -104,6 +110,10 @@ class Part:
     def wiring(self, columns: Array) -> list[tuple[int, Array]]:
         """For each slot, the column that each parameter multiplies."""
         return [(slot, columns) for slot in self.slots]
+
+    def offsets(self, columns: Array) -> list[tuple[int, int]]:
+        """Slots, each with a column that enters it as it is."""
+        return []
 
     def start(self, observed: Observed, size: int, has_intercept: bool, link: Link) -> Array:
         return np.zeros(size)

@@ -28,7 +28,8 @@ def _gauss_legendre(n: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 _NODES, _WEIGHTS = _gauss_legendre(12)
-_RHO_NODES, _RHO_WEIGHTS = _gauss_legendre(32)
+_RHO_NODES, _RHO_WEIGHTS = np.hstack([_gauss_legendre(32), _gauss_legendre(12)])
+_MODERATE = 0.75  # up to this rho, the 12 nodes are as exact as the 32 (Genz 2004)
 
 
 @inline
@@ -49,6 +50,14 @@ def _log_far_cdf(x: float) -> float:
 
 
 @compiled
+def scaled_interval(lo: float, hi: float, log_factor: float) -> float:
+    """P(lo < Z < hi) exp(log_factor), without a logarithm unless the probability is tiny."""
+    if lo < hi and min(hi, -lo) > -30:
+        return _interval(lo, hi) * exp(log_factor)
+    return exp(log_interval(lo, hi) + log_factor)
+
+
+@compiled
 def log_interval(lo: float, hi: float) -> float:
     """log P(lo < Z < hi); NaN if the limits are out of order."""
     if not lo < hi:
@@ -61,18 +70,24 @@ def log_interval(lo: float, hi: float) -> float:
 
 
 @summing
-def _corner(h: float, k: float, end: float) -> float:
+def _corner(h: float, k: float, end: float, first: int, size: int) -> float:
     """The integral of the density at (h, k) over rho = 2 t / (1 + t**2), for t from 0 to `end`."""
     if abs(h) > 39 or abs(k) > 39:
         return 0.0
     result = 0.0
-    for j in range(32):
+    for j in range(first, first + size):
         t = end * _RHO_NODES[j]
         plus, minus = 1 + t * t, 1 - t * t
         inverse = 1 / (plus * minus * minus)
         exponent = (2 * t * h * k - 0.5 * (h * h + k * k) * plus) * plus * plus * inverse
         result += _RHO_WEIGHTS[j] * exp(exponent) * minus * minus * inverse
     return result * end / math.pi
+
+
+@summing
+def _corners(lo1: float, hi1: float, lo2: float, hi2: float, end: float, first: int, size: int) -> float:
+    upper = _corner(hi1, hi2, end, first, size) - _corner(lo1, hi2, end, first, size)
+    return upper - _corner(hi1, lo2, end, first, size) + _corner(lo1, lo2, end, first, size)
 
 
 @inline
@@ -118,7 +133,10 @@ def log_rectangle(lo1: float, hi1: float, lo2: float, hi2: float, plus: float, m
     if min(plus, minus) > 0.03:
         end = 0.5 * (plus - minus) / (1 + math.sqrt(plus * minus))
         p = _interval(lo1, hi1) * _interval(lo2, hi2)
-        p += _corner(hi1, hi2, end) - _corner(lo1, hi2, end) - _corner(hi1, lo2, end) + _corner(lo1, lo2, end)
+        if min(plus, minus) < 1 - _MODERATE:
+            p += _corners(lo1, hi1, lo2, hi2, end, 0, 32)
+        elif end != 0:
+            p += _corners(lo1, hi1, lo2, hi2, end, 32, 12)
         if p > 1e-5:
             return math.log(p)
     return _log_rotated(lo1, hi1, lo2, hi2, plus, minus)

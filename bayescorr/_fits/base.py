@@ -15,6 +15,7 @@ from scipy.special import chdtrc, ndtr
 from bayescorr._base import arguments, display
 from bayescorr._base.errors import FitWarning, Note, warn
 from bayescorr._engine.jit import Array
+from bayescorr._families.links import MEASURES
 from bayescorr._fits import smooth_lines
 from bayescorr._fits.description import describe
 from bayescorr._fits.rows import Rows, make_rows, on_complete, paired, warn_if_impossible
@@ -153,9 +154,16 @@ class Fit(ABC):
         """False if the fit raised a `FitWarning`. Warnings about assumptions don't count."""
         return not any(note.category is FitWarning for note in self._notes)
 
-    def _headed(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A table whose corner says so if rho is latent."""
-        return table.rename_axis(columns=self._problem.family.caution)
+    def _meaning(self, measure: str) -> str:
+        """What a measure is the value of, given the covariates."""
+        family = self._problem.family
+        if measure == "rho":
+            return f"rho is the {family.meaning}"
+        return MEASURES[measure].words + " of the latent pair, which has no ties" * bool(family.caution)
+
+    def _headed(self, table: pd.DataFrame, measure: str = "rho") -> pd.DataFrame:
+        """A table whose corner says so if rho is latent, or if it has another measure."""
+        return table.rename_axis(columns=self._problem.family.caution if measure == "rho" else self._meaning(measure))
 
     def _table(self, limits: Array, **more: Any) -> pd.DataFrame:
         columns = {"estimate": self.beta, "se": self.se, "lower": limits[0], "upper": limits[1], **more}
@@ -171,7 +179,9 @@ class Fit(ABC):
         return {"edf": self._freedom.edf[own].sum()}
 
     def _p_value(self, own: list[int]) -> float:
-        """Of the Wald test that a smooth is zero."""
+        """Of the Wald test that a smooth is zero. What a fixed penalty holds has none."""
+        if self._problem.ridge[own[0]]:
+            return np.nan
         (matrix, shift), tested = self._problem.affine, smooth_lines.tested_part(own, self._freedom)
         norms = np.linalg.norm(matrix[tested], axis=1)  # so that the covariate's units cannot make it singular
         rows = matrix[tested, : len(self._cov)] / norms[:, None]
@@ -182,14 +192,16 @@ class Fit(ABC):
         if not self.reliable:
             warn(FitWarning, "This result comes from a fit that cannot be trusted; its .warnings say why.")
 
-    def _rows(self, data: Any) -> Rows:
-        rows = make_rows(self._spec, data)
+    def _rows(self, data: Any, measure: str) -> Rows:
+        rows = make_rows(self._spec, data, measure)
         self._warn_if_unreliable()
         if self.reliable and data is not None:
             warn_if_impossible(self._spec, self._theta, rows)
         return rows
 
-    def predict(self, data: Any = None, level: float = 0.95, *, covariates: bool = False) -> pd.DataFrame:
+    def predict(
+        self, data: Any = None, level: float = 0.95, *, covariates: bool = False, measure: str = "rho"
+    ) -> pd.DataFrame:
         """The correlation at given covariate values: columns ``rho``, ``lower`` and ``upper``.
 
         Parameters
@@ -203,22 +215,26 @@ class Fit(ABC):
             The interval's probability.
         covariates : bool
             Put the columns of `data` before the result.
+        measure : {"rho", "spearman", "kendall"}
+            Give Spearman's rho or Kendall's tau, in a first column of that name. It is that of the responses given
+            the covariates, before any ties or censoring.
         """
-        level, rows = arguments.probability("level", level), self._rows(data)
+        level, rows = arguments.probability("level", level), self._rows(data, measure)
         values = on_complete(lambda known: self._predict(known, level), rows)
-        result = pd.DataFrame(values.T, rows.frame.index, ["rho", "lower", "upper"])
+        result = pd.DataFrame(values.T, rows.frame.index, [measure, "lower", "upper"])
         if covariates:
             result = pd.concat([rows.frame.drop(columns=result.columns, errors="ignore"), result], axis=1)
-        return self._headed(result)
+        return self._headed(result, measure)
 
-    def contrast(self, first: Any, second: Any, level: float = 0.95) -> pd.DataFrame:
+    def contrast(self, first: Any, second: Any, level: float = 0.95, *, measure: str = "rho") -> pd.DataFrame:
         """rho at the profile `first` minus rho at `second`: columns ``difference``, ``lower`` and ``upper``.
 
-        Profiles are given as in `predict`. Several rows are compared in pairs, or each with a single one.
+        Profiles and `measure` are as in `predict`. Several rows are compared in pairs, or each with a single one.
         """
-        level, pairs = arguments.probability("level", level), paired(self._rows(first), self._rows(second))
+        level = arguments.probability("level", level)
+        pairs = paired(self._rows(first, measure), self._rows(second, measure))
         values = on_complete(lambda one, other: self._contrast(one, other, level), *pairs)
-        return self._headed(pd.DataFrame(values.T, columns=list(self._contrast_columns)))
+        return self._headed(pd.DataFrame(values.T, columns=list(self._contrast_columns)), measure)
 
     def plot(
         self,

@@ -19,7 +19,8 @@ from bayescorr._engine.jit import Array
 from bayescorr._fits.base import Fit, z_columns
 from bayescorr._fits.rows import Rows
 from bayescorr._fits.significance import Test, run_test
-from bayescorr._mle import checks, covariance, hypotheses
+from bayescorr._mle import covariance, hypotheses
+from bayescorr._mle.advice import assumption_notes
 from bayescorr._problem.spec import Spec
 from bayescorr._tables.containers import has_labels, matching_rows
 from bayescorr._tables.lookup import first_row, header_for
@@ -127,10 +128,10 @@ class BootstrapFit(Fit):
     def _predict(self, rows: Rows, level: float) -> Array:
         find, draws, eta = (self._limit_finder(level), self._curve_draws, rows.q @ self._theta[: self._problem.n_beta])
         limits = [find(eta[s], draws @ rows.q[s].T, rows.q[s]) for s in rows.slabs(len(draws))]
-        return self._problem.link.rho(np.array([eta, *np.concatenate(limits, axis=1)]))
+        return rows.link.rho(np.array([eta, *np.concatenate(limits, axis=1)]))
 
     def _contrast(self, first: Rows, second: Rows, level: float) -> Array:
-        find, draws, link = self._limit_finder(level), self._curve_draws, self._problem.link
+        find, draws, link = self._limit_finder(level), self._curve_draws, first.link
         value, gradient = link.difference(self._theta, first.q, second.q)
         limits = [
             find(value[s], link.rho(draws @ first.q[s].T) - link.rho(draws @ second.q[s].T), gradient[s])
@@ -245,8 +246,7 @@ def bootstrap(
         )
     own = _notes(mle, replicates, clusters)
     announce(own)
-    inherited = checks.assumption_notes(spec, mle._theta, mle.reliable, robust=kind != "parametric")
+    cov = replicates.cov()
+    inherited = assumption_notes(spec, mle._theta, cov if mle.reliable else None, robust=kind != "parametric")
     kind = kind if clusters is None else "cluster"
-    return BootstrapFit(
-        mle.model, mle._theta, replicates.cov(), (*own, *inherited), mle, kind, interval, seed, replicates, clusters
-    )
+    return BootstrapFit(mle.model, mle._theta, cov, (*own, *inherited), mle, kind, interval, seed, replicates, clusters)

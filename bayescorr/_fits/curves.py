@@ -84,7 +84,8 @@ def _empirical(fit: Fitted, x: str, strata: list[_Stratum], bins: int) -> list[t
         own, places = profiles.bin_rows(column, weights[stratum.rows], most, {x} if discrete else ())
         codes[stratum.rows] = own + sum(map(len, centres))
         centres.append(places)
-    rho = np.where(np.bincount(codes, weights) >= _FEWEST_IN_BIN, binned_rho(spec.problem, fit.theta, codes), np.nan)
+    enough = np.bincount(codes, spec.problem.paired_weights) >= _FEWEST_IN_BIN
+    rho = np.where(enough, binned_rho(spec.problem, fit.theta, codes), np.nan)
     return list(zip(centres, np.split(rho, np.cumsum([len(places) for places in centres])[:-1])))
 
 

@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+from bayescorr._families.states import LEFT, MISSING, RIGHT
 from bayescorr._problem.spec import Spec
+
+_SIDES = {"left": "below", "right": "above"}
 
 
 def _terms(spec: Spec, role: str) -> str:
     def words(name: str) -> str:
+        if name in spec.flexible:
+            beta = spec.formulas.beta
+            curves = [f"curves in {', '.join(beta.uses.columns)}"] * bool(beta.uses.columns)
+            return " + ".join(curves + [f"(1 | {g})" for g in beta.groups if role == "mean"]) or "constant"
         if name not in spec.encoders:
             return "constant"
         encoder = spec.encoders[name]
@@ -16,6 +23,24 @@ def _terms(spec: Spec, role: str) -> str:
     each = {spec.names[r]: words(f"{role}{r + 1}") for r in (0, 1) if f"{role}{r + 1}" in spec.problem.blocks}
     alike = len(each) == 2 and len(set(each.values())) == 1
     return each[spec.names[0]] if alike else "; ".join(f"{name}: {text}" for name, text in each.items())
+
+
+def incomplete_counts(spec: Spec) -> dict[str, dict[str, int]]:
+    """For each response, the observations in which it is censored on the left or the right, or missing."""
+    states, weights = spec.problem.states, spec.problem.weights
+    kinds = {"left": LEFT, "right": RIGHT, "missing": MISSING}
+    return {
+        name: {kind: 0 if states is None else int(weights @ (states[:, r] == state)) for kind, state in kinds.items()}
+        for r, name in enumerate(spec.names)
+    }
+
+
+def _censoring(spec: Spec) -> str:
+    each = []
+    for r, (name, counts) in enumerate(incomplete_counts(spec).items()):
+        sides = [f"{counts[side]:,} {where} a limit" for side, where in _SIDES.items() if counts[side]]
+        each += [f"{name}: {' and '.join(sides) or 'none'}"] * (r in spec.formulas.censored)
+    return "; ".join(each)
 
 
 def describe(spec: Spec) -> dict[str, str]:
@@ -36,6 +61,10 @@ def describe(spec: Spec) -> dict[str, str]:
         key=lambda fact: fact[0],
     ):
         facts[label] = f"{facts[label]}; {words}" if label in facts else words
+    if spec.formulas.censored:
+        facts["Censored"] = _censoring(spec)
     counted = f" (counting {problem.n_obs:,} observations)" if options.weights else ""
+    if options.missing == "partial":
+        counted += f", of which {(problem.paired_weights == 0).sum():,} have one response"
     facts["Rows"] = f"{problem.n_rows:,} used{counted}, {spec.n_dropped:,} dropped for missing values"
     return facts

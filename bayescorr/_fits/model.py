@@ -36,14 +36,15 @@ class Model:
     data : DataFrame or dict
         A pandas, polars or Arrow table, or a dict of columns. Series in a dict are matched by their index.
     family : str or pair of str
-        ``"normal"``, ``"bernoulli"``, ``"student"``, ``"probit"``, ``"ordinal"``, a pair such as
-        ``("normal", "probit")``, or ``"auto"`` to choose from the responses.
+        ``"rank"`` for measurements of any shape; ``"normal"``, ``"student"``, ``"bernoulli"``, ``"probit"`` or
+        ``"ordinal"``; a pair such as ``("rank", "probit")``; or ``"auto"``, which takes numbers to be normal.
     link : {"tanh", "fisher_z", "logistic"}
         h(t) = tanh(t / 2), tanh(t), or 1 / (1 + exp(-t)).
     mean : str or pair of str, optional
-        Terms of the means. The default is the correlation's terms, with an intercept.
-    scale : str or pair of str
-        Terms of the log SDs of continuous responses.
+        Terms of the means. The default is the correlation's terms, with an intercept; for a rank margin, a curve in
+        each of its covariates.
+    scale : str or pair of str, optional
+        Terms of the log SDs of continuous responses. The default is ``"1"``, a constant; for a rank margin, curves.
     margins : {"joint", "plugin"}
         The full likelihood, or the paper's two stages.
     weights : str, optional
@@ -52,11 +53,16 @@ class Model:
         Keys are ``"beta"``, ``"mean"``, ``"scale"`` and ``"cut"``, each with an optional term as in
         ``"beta[age]"``; ``"nu"``; and ``"group_sd"`` and ``"smooth_sd"``, each with an optional part as in
         ``"group_sd[beta]"``.
-    missing : {"drop", "raise"}
-        What to do with a row that has a gap in a column that the model uses.
+    missing : {"drop", "partial", "raise"}
+        What to do with a row that has a gap in a column that the model uses. ``"partial"`` keeps a row that lacks
+        only one response.
     event : label or pair of labels, optional
         The value of a binary response that counts as 1. The default is the larger number, True or "yes", and
         otherwise the later level, with a warning if only the alphabet makes it so.
+    censored : dict, optional
+        For a normal or rank response: limits ``(lower, upper)``, either of which may be None, at or beyond which a
+        value is censored; or a column of ``"left"``, ``"none"`` and ``"right"`` (or -1, 0 and 1), by name or as an
+        array, where the response holds each row's limit; or ``"text"``, for cells written ``<0.5`` or ``>90``.
     """
 
     _spec: Spec
@@ -70,15 +76,16 @@ class Model:
         *,
         family: str | Sequence[str] = "auto",
         link: str = "tanh",
-        mean: str | Sequence[str] | None = None,
-        scale: str | Sequence[str] = "1",
+        mean: str | Sequence[str | None] | None = None,
+        scale: str | Sequence[str | None] | None = None,
         margins: str = "joint",
         weights: str | None = None,
         priors: str | Mapping[str, Prior] | None = None,
         missing: str = "drop",
         event: Any = None,
+        censored: Mapping[str, Any] | None = None,
     ) -> None:
-        spec = make_spec(Options(formula, family, link, mean, scale, margins, weights, missing, event), data)
+        spec = make_spec(Options(formula, family, link, mean, scale, margins, weights, missing, event, censored), data)
         self._fill(spec, priors)
         announce(spec.notes)
 
@@ -97,13 +104,14 @@ class Model:
         intercept: bool = True,
         family: str | Sequence[str] = "auto",
         link: str = "tanh",
-        mean: str | Sequence[str] | None = None,
-        scale: str | Sequence[str] = "1",
+        mean: str | Sequence[str | None] | None = None,
+        scale: str | Sequence[str | None] | None = None,
         margins: str = "joint",
         weights: Any = None,
         priors: str | Mapping[str, Prior] | None = None,
         missing: str = "drop",
         event: Any = None,
+        censored: Mapping[str, Any] | None = None,
     ) -> Model:
         """A model from an (n, 2) array of responses and an (n, p) array of covariates.
 
@@ -122,7 +130,7 @@ class Model:
         formula, frame, counts = arrays.from_arrays(y, x, names, intercept, weights)
         return cls(
             formula, frame, family=family, link=link, mean=mean, scale=scale, margins=margins,
-            weights=counts, priors=priors, missing=missing, event=event,
+            weights=counts, priors=priors, missing=missing, event=event, censored=censored,
         )  # fmt: skip
 
     @property
@@ -168,7 +176,7 @@ class Model:
 
     @property
     def n_obs(self) -> int:
-        """The observations used: the complete rows, or the sum of their weights."""
+        """The observations used: the rows kept, or the sum of their weights."""
         return self._spec.problem.n_obs
 
     @property

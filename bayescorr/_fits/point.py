@@ -21,8 +21,10 @@ from bayescorr._fits.bootstrap import BootstrapFit, bootstrap
 from bayescorr._fits.rows import Rows
 from bayescorr._fits.significance import Test, run_test
 from bayescorr._fits.smooth_lines import basis_notes
-from bayescorr._mle import checks, covariance, flexibility, hypotheses, smoothing
+from bayescorr._mle import covariance, flexibility, hypotheses, smoothing
+from bayescorr._mle.advice import assumption_notes
 from bayescorr._mle.estimate import Estimate
+from bayescorr._mle.status import status_notes
 
 
 def _normal_limits(centre: Array, se: Array, level: float) -> Array:
@@ -71,10 +73,10 @@ class _PointFit(Fit):
 
     def _predict(self, rows: Rows, level: float) -> Array:
         eta = rows.q @ self._theta[: self._problem.n_beta]
-        return self._problem.link.rho(np.array([eta, *_normal_limits(eta, self._spread(rows.q), level)]))
+        return rows.link.rho(np.array([eta, *_normal_limits(eta, self._spread(rows.q), level)]))
 
     def _contrast(self, first: Rows, second: Rows, level: float) -> Array:
-        difference, gradient = self._problem.link.difference(self._theta, first.q, second.q)
+        difference, gradient = first.link.difference(self._theta, first.q, second.q)
         return np.array([difference, *np.clip(_normal_limits(difference, self._spread(gradient), level), -2, 2)])
 
     def _facts(self, level: float) -> dict[str, str]:
@@ -214,12 +216,10 @@ def fit_mle(model: AnyModel, cov: str, start: Any, max_iter: int, tol: float) ->
     if start is not None:
         start = problem.blocks["beta"].basis.from_user @ arguments.coefficients("start", start, model.terms)
     fit = smoothing.maximum(problem, None, None, start, arguments.whole("max_iter", max_iter, 1, 10**6), float(tol))
-    notes = (*checks.status_notes(spec, fit), *checks.assumption_notes(spec, fit.theta, fit.regular, sandwich))
-    if fit.regular:
-        freedom = flexibility.freedom(problem, fit.theta)
-        notes += (*checks.small_sample_notes(spec, freedom.edf.sum()), *basis_notes(spec, freedom))
+    spread, freedom = covariance.of_fit(problem, fit, sandwich), flexibility.freedom(problem, fit.theta)
+    advice = assumption_notes(spec, fit.theta, spread, sandwich or problem.plugin, freedom.edf.sum())
+    notes = (*status_notes(spec, fit), *(advice or (basis_notes(spec, freedom) if fit.regular else ())))
     announce(notes)
-    spread = covariance.of_fit(problem, fit, sandwich)
     cov_type = "stacked sandwich" if problem.plugin else cov
     theta = fit.reported(problem.n_beta)
     return MLEFit(model, theta, spread, notes, fit.code, fit.n_iter, problem.derivatives(theta)[0], cov_type)
@@ -231,6 +231,6 @@ def fit_map(model: AnyModel) -> MAPFit:
 
     spec = model._spec
     fit, spread = find_mode(spec, model._priors)
-    notes = (*checks.status_notes(spec, fit), *checks.assumption_notes(spec, fit.theta, fit.regular))
+    notes = (*status_notes(spec, fit), *assumption_notes(spec, fit.theta, spread, spec.problem.plugin))
     announce(notes)
     return MAPFit(model, fit.reported(spec.problem.n_beta), spread, notes, fit.code, fit.n_iter)

@@ -141,7 +141,7 @@ class PosteriorFit(Fit):
                 rng = np.random.default_rng([self.seed, g.sd, zlib.crc32(str(groups[k]).encode())])
                 effects[:, k] = thetas[:, g.sd] * rng.standard_normal(len(thetas))
             eta += effects
-        return self._problem.link.rho(eta)
+        return rows.link.rho(eta)
 
     def _predict(self, rows: Rows, level: float) -> Array:
         return np.concatenate(
@@ -156,14 +156,15 @@ class PosteriorFit(Fit):
         return self._differences(first, second, lambda draws: [*_described(draws, level), _direction(draws)])
 
     def contrast(
-        self, first: Any, second: Any, level: float = 0.95, *, rope: float | Sequence[float] | None = None
-    ) -> pd.DataFrame:
+        self, first: Any, second: Any, level: float = 0.95, *, rope: float | Sequence[float] | None = None,
+        measure: str = "rho",
+    ) -> pd.DataFrame:  # fmt: skip
         """rho at the profile `first` minus rho at `second`, with its interval and ``p_direction``.
 
         `rope` is a range of practical equivalence, as two limits or as a half-width about zero. It adds
         ``p_rope``, the probability that the difference lies within it.
         """
-        table = super().contrast(first, second, level)
+        table = super().contrast(first, second, level, measure=measure)
         if rope is None:
             return table
         low, high = arguments.coefficients(
@@ -171,7 +172,7 @@ class PosteriorFit(Fit):
         )
         if not low < high:
             raise BayescorrError(f"rope must be a positive half-width, or a lower and an upper limit, not {rope!r}.")
-        pairs = paired(self._rows(first), self._rows(second))
+        pairs = paired(self._rows(first, measure), self._rows(second, measure))
         within = partial(self._differences, describe=lambda draws: [((low <= draws) & (draws <= high)).mean(axis=0)])
         return table.assign(p_rope=on_complete(within, *pairs)[0])
 
@@ -198,7 +199,7 @@ class PosteriorFit(Fit):
                 FitWarning,
                 f"Pareto k is above {loo.k_limit:.2f} in {loo.n_bad:,} rows (index "
                 f"{listing(loo.pareto_k.loc[lambda k: k > loo.k_limit].index, 5)}), so LOO is unreliable. "
-                "They are influential: check them, or use family='student'.",
+                "They are influential: check them, or for a normal fit, use family='rank' or 'student'.",
             )
         return loo
 
@@ -249,9 +250,10 @@ class PosteriorFit(Fit):
             _described(replicated, level).T, pd.Index(centres, name=x), ["replicated", "lower", "upper"]
         )
         table.insert(0, "observed", observed.mean(axis=0))
-        table.insert(0, "n", np.bincount(codes, weights).astype(np.int64))
+        table.insert(0, "n", np.bincount(codes, self._problem.paired_weights).astype(np.int64))
         label = f"Residual correlation of {' and '.join(spec.names)}"
-        return PredictiveCheck(x, level, table.assign(p_value=(replicated > observed).mean(axis=0)), label)
+        table = table.assign(p_value=(replicated > observed).mean(axis=0))
+        return PredictiveCheck(x, level, table[table["n"] > 0], label)
 
     def plot_trace(self, terms: str | Sequence[str] | None = None, *, ax: Any = None) -> Axes | Array:
         """Plot each chain's draws of some terms of beta, by default all. `ax` has one Axes for each."""
@@ -292,12 +294,14 @@ def compare_loo(*fits: PosteriorFit, **named: PosteriorFit) -> pd.DataFrame:
                 f"compare_loo needs posteriors from model.sample(), but {label!r} is a {fit.method} fit."
             )
         problem = fit._problem
-        alike = all(a.continuous == b.continuous for a, b in zip(problem.family.margins, first.family.margins))
-        if not (alike and np.array_equal(problem.y, first.y) and np.array_equal(problem.weights, first.weights)):
+        margins = zip(problem.family.margins, first.family.margins)
+        alike = all((a.continuous, a.is_ranked) == (b.continuous, b.is_ranked) for a, b in margins)
+        data: Any = zip((*problem.pairs, problem.weights), (*first.pairs, first.weights))
+        if not (alike and all(np.array_equal(ours, theirs) for ours, theirs in data)):
             raise BayescorrError(
                 f"LOO compares models of the same observations, but {label!r} has other rows, or other "
-                "responses. Drop the rows that any model lacks before fitting, and keep each response "
-                "continuous or discrete."
+                "responses. Drop the rows that any model lacks before fitting, and treat each response alike in all: "
+                "as continuous, ranked or discrete, and with the same censoring."
             )
     loos = dict(sorted(((label, fit.loo()) for label, fit in by_label.items()), key=lambda item: -item[1].elpd))
     best = next(iter(loos.values())).pointwise["elpd"].to_numpy()

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce, warn
+from bayescorr._base import arguments
+from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce, listing, warn
 from bayescorr._base.process import one_thread
 from bayescorr._design import profiles
 from bayescorr._design.arrays import named_array
 from bayescorr._engine.jit import Array
+from bayescorr._families.links import MEASURES, Link, RankLink
 from bayescorr._problem.spec import Spec
 from bayescorr._tables.containers import as_frame
 from bayescorr._tables.lookup import header_for
@@ -21,9 +24,10 @@ from bayescorr._tables.lookup import header_for
 class Rows(NamedTuple):
     q: Array  # the correlation's design, in the working basis; NaN in a row with a missing value
     frame: pd.DataFrame  # the covariates and groups
+    link: Link  # from the linear predictor to what is predicted
 
     def take(self, rows: Any) -> Rows:
-        return Rows(self.q[rows], self.frame.iloc[rows])
+        return Rows(self.q[rows], self.frame.iloc[rows], self.link)
 
     def slabs(self, n_draws: int) -> Iterator[slice]:
         """Slices small enough that draws x rows stays a few megabytes."""
@@ -53,13 +57,27 @@ def _design(spec: Spec, part: str, new: pd.DataFrame, notes: list[Note]) -> Arra
     return q
 
 
+def _link_to(spec: Spec, measure: str) -> Link:
+    family, link = spec.problem.family, spec.problem.link
+    if arguments.choice("measure", measure, ("rho", *MEASURES)) == "rho":
+        return link
+    if measure not in family.measures:
+        raise BayescorrError(
+            f"measure={measure!r} does not follow from the rho of the {family.label} family. Choose from "
+            f"{listing(('rho', *family.measures))}, or use family={'probit' if family.discrete else 'rank'!r}."
+        )
+    return RankLink(**asdict(link), measure=MEASURES[measure])
+
+
 @one_thread()
-def make_rows(spec: Spec, data: Any) -> Rows:
+def make_rows(spec: Spec, data: Any, measure: str = "rho") -> Rows:
     """New rows, or with None the fitted ones."""
+    link = _link_to(spec, measure)
     terms, notes = spec.encoders["beta"].terms, list[Note]()
     names = list(dict.fromkeys(terms.uses.columns + terms.groups))
     if data is None:
-        return Rows(spec.problem.design("beta").T, spec.frame[names].set_axis(spec.source.index[spec.frame.index]))
+        frame = spec.frame[names].set_axis(spec.source.index[spec.frame.index])
+        return Rows(spec.problem.design("beta").T, frame, link)
     is_matrix = isinstance(data, np.ndarray) and not data.dtype.names
     new = profiles.as_fitted(named_array(data, terms.uses.columns) if is_matrix else as_frame(data), spec.frame)
     q = _design(spec, "beta", new, notes)
@@ -77,7 +95,7 @@ def make_rows(spec: Spec, data: Any) -> Rows:
             "Fill it or drop the row."
         )
     announce(notes)
-    return Rows(q, new)
+    return Rows(q, new, link)
 
 
 def paired(first: Rows, second: Rows) -> tuple[Rows, Rows]:

@@ -12,10 +12,11 @@ from bayescorr._base import arguments, limits
 from bayescorr._base.errors import BayescorrError, DataWarning, FitWarning, Note, announce
 from bayescorr._bayes import compat, labels, nuts
 from bayescorr._bayes.target import Target, make_target
+from bayescorr._engine.jit import Array
 from bayescorr._fits.base import AnyModel
 from bayescorr._fits.checks import Diagnostics
 from bayescorr._fits.posterior import PosteriorFit
-from bayescorr._mle.checks import assumption_notes
+from bayescorr._mle.advice import assumption_notes
 from bayescorr._problem.problem import Problem
 
 
@@ -29,6 +30,12 @@ def _diagnose(model: AnyModel, chains: nuts.Chains) -> Diagnostics:
     return Diagnostics(table, int(diverging.sum()), diverging.size, float(bfmi.min()))
 
 
+def _moments(problem: Problem, chains: nuts.Chains) -> tuple[Array, Array]:
+    """The mean of the parameters, and the covariance of beta."""
+    thetas = chains.thetas.reshape(-1, chains.thetas.shape[-1])
+    return thetas.mean(axis=0), np.atleast_2d(np.cov(thetas[:, : problem.n_beta].T))
+
+
 def from_chains(
     model: AnyModel,
     chains: nuts.Chains,
@@ -38,9 +45,8 @@ def from_chains(
     seed: int,
     keep: bool,
 ) -> PosteriorFit:
-    thetas = chains.thetas.reshape(-1, chains.thetas.shape[-1])
-    cov = np.atleast_2d(np.cov(thetas[:, : model._spec.problem.n_beta].T))
-    return PosteriorFit(model, thetas.mean(axis=0), cov, tuple(notes), sampler, seed, chains, diagnostics, keep)
+    mean, cov = _moments(model._spec.problem, chains)
+    return PosteriorFit(model, mean, cov, tuple(notes), sampler, seed, chains, diagnostics, keep)
 
 
 def pointwise_notes(problem: Problem) -> list[Note]:
@@ -69,7 +75,8 @@ def _notes(model: AnyModel, target: Target, chains: nuts.Chains, diagnostics: Di
         texts.append(
             "The likelihood has no finite maximum, so with flat priors the posterior is improper. Use proper priors."
         )
-    return [Note(FitWarning, text) for text in texts] + assumption_notes(model._spec, chains.thetas.mean(axis=(0, 1)))
+    advice = assumption_notes(model._spec, *_moments(problem, chains), robust=problem.plugin)
+    return [Note(FitWarning, text) for text in texts] + advice
 
 
 def sample(

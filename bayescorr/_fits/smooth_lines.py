@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayescorr._base.errors import AssumptionWarning, Note
 from bayescorr._mle.flexibility import Freedom
+from bayescorr._problem.problem import Block
 from bayescorr._problem.spec import Spec
 
 
@@ -20,13 +21,18 @@ def places(spec: Spec, part: str) -> dict[str, list[int]]:
     return {label: [block.at.start - block.hidden + j for j in own] for label, own in smooths.items()}
 
 
+def _held(block: Block) -> dict[str, list[int]]:
+    own = list(range(block.held.start, block.held.stop))
+    return {block.names[-1].partition("[")[0]: own} if own else {}
+
+
 def margin_places(spec: Spec) -> dict[Hashable, list[int]]:
-    """`places` for the margins, by response, part and term."""
+    """`places` for the margins, by response, part and term. What a fixed penalty holds is one term."""
     return {
         (spec.names[block.part.response], block.part.role, label): own
         for name, block in spec.problem.blocks.items()
         if block.part.response is not None
-        for label, own in places(spec, name).items()
+        for label, own in (places(spec, name) | _held(block)).items()
     }
 
 

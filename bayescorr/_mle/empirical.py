@@ -21,7 +21,8 @@ def binned_rho(problem: Problem, theta: Array, bins: Array) -> Array:
     """An estimate of rho in each bin: the residuals' correlation, or where that is not rho, the bin's MLE."""
     family = problem.family
     if family.residuals_show_rho:
-        return binned_correlation(family.residuals(problem.y, problem.predictors(theta)), problem.weights, bins)
+        residuals = family.residuals(problem.pairs, problem.predictors(theta))
+        return binned_correlation(residuals, problem.paired_weights, bins)
     grid, stage, profile = np.linspace(-0.96, 0.96, 33), problem.stage(), []
     for rho in grid:  # with no gain, a link returns the midpoint of its range
         values = problem.by_row(theta, [block.VALUE], stage._replace(low=2 * rho - 1, gain=0.0))[0, 0]

@@ -9,7 +9,7 @@ import numpy as np
 from bayescorr._engine import newton
 from bayescorr._engine.fit import fit
 from bayescorr._engine.jit import Array
-from bayescorr._engine.penalty import Penalty, no_penalty
+from bayescorr._engine.penalty import Penalty
 from bayescorr._problem.problem import Problem
 
 MAX_ITER, TOL = 200, 1e-10
@@ -50,6 +50,15 @@ class Estimate(NamedTuple):
         return self.code in (newton.CONVERGED, newton.BOUNDARY)
 
 
+def _from_fewer_rows(problem: Problem, penalty: Penalty) -> Array | None:
+    """A start for margins with many parameters. It spares a large table two thirds of the iterations."""
+    if problem.n_rows < 3000 or problem.groupings:
+        return None
+    rows = np.sort(np.random.default_rng(0).choice(problem.n_rows, problem.n_rows // 8, replace=False))
+    rough = estimate(problem.with_rows(rows, problem.weights[rows]), penalty, None, 15, 1e-2)
+    return rough.theta if rough.regular else None
+
+
 def estimate(
     problem: Problem,
     penalty: Penalty | None = None,
@@ -57,9 +66,14 @@ def estimate(
     max_iter: int = MAX_ITER,
     tol: float = TOL,
 ) -> Estimate:
-    """The maximum of the likelihood, plus any penalty. `start` is a working beta, or all the parameters."""
+    """The maximum of the likelihood, plus a penalty: by default the problem's own.
+
+    `start` is a working beta, or all the parameters.
+    """
     plan, theta = problem.plan(), problem.start.copy()
-    penalty = no_penalty() if penalty is None else penalty
+    penalty = problem.penalty(theta) if penalty is None else penalty
+    if start is None and problem.ridge.any():
+        start = _from_fewer_rows(problem, penalty)
     if start is not None:
         theta[: len(start)] = start
     arguments = (problem.data, problem.data.shape[1], theta, start is not None, max_iter, tol, problem.workspace())

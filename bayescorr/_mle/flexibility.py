@@ -38,7 +38,7 @@ class Freedom(NamedTuple):
 
 def freedom(problem: Problem, theta: Array, draws: Array | None = None) -> Freedom:
     """From the information at theta, and the SDs in theta or on average those in some `draws`."""
-    if not problem.smooths or (information := _information(problem, theta)) is None:
+    if problem.is_free.all() or (information := _information(problem, theta)) is None:
         return Freedom(*np.tile(np.where(problem.is_free, 1.0, np.nan), (2, 1)))
     results = []
     for precision in map(problem.precision, [theta] if draws is None else draws):

@@ -58,7 +58,7 @@ def _null_fit(problem: Problem, theta: Array, free: Array) -> Array | None:
     Smooths keep the SDs that they have in theta, and their penalty counts as part of the likelihood.
     """
     penalty, (p, size) = problem.penalty(theta), free.shape
-    if problem.smooths:
+    if len(penalty.shift):
         penalty = penalty._replace(matrix=np.hstack([penalty.matrix[:, :p] @ free, penalty.matrix[:, p:]]))
     null = estimate(problem.restricted(free), penalty)
     margins = null.theta[size : problem.n_fixed - p + size]

@@ -193,7 +193,7 @@ def maximum(
 ) -> Estimate:
     """`estimate`, for a problem that may have smooths. Their chosen SDs are among the parameters."""
     if not problem.smooths:
-        return estimate(problem, prior, start, max_iter, tol)
+        return estimate(problem, joined(prior or no_penalty(), problem.penalty(problem.start)), start, max_iter, tol)
     criterion = _Criterion(problem, prior or no_penalty(), sd_prior or no_penalty(), max_iter, tol)
     fit = criterion.fit(np.full(len(problem.smooths), criterion.least_sd), start)
     straight = criterion.point(fit)

@@ -15,11 +15,14 @@ from bayescorr._base.errors import BayescorrError, FitWarning, warn
 from bayescorr._base.process import one_thread
 from bayescorr._design import columns, matrix
 from bayescorr._design.arrays import array_frame
+from bayescorr._design.flexible import Variable
 from bayescorr._design.formula import parse_terms, quote
 from bayescorr._engine.jit import Array
 from bayescorr._families import get_family
 from bayescorr._families.base import Family
 from bayescorr._families.links import Link, get_link
+from bayescorr._families.margins.rank import RankMargin
+from bayescorr._families.states import Observer, Pairs
 from bayescorr._fits.base import Fit
 from bayescorr._tables.containers import as_frame, is_table
 from bayescorr._tables.lookup import first_row, is_factor
@@ -30,6 +33,7 @@ class Covariates(NamedTuple):
 
     frame: Callable[[], pd.DataFrame]
     designs: dict[str, tuple[Array, tuple[str, ...]]]
+    rows: Array | slice = slice(None)  # of the table that they were drawn from
 
 
 _REGRESSIONS = ("beta", "mean1", "mean2", "scale1", "scale2")
@@ -58,7 +62,7 @@ class _Table:
         rows = np.arange(n) if whole else rng.choice(len(self.frame), n, p=self.shares)
         drawn = {id(x): x[rows] for x, _ in self.designs.values()}
         designs = {part: (drawn[id(x)], names) for part, (x, names) in self.designs.items()}
-        return Covariates(lambda: self.frame.iloc[rows].reset_index(drop=True), designs)
+        return Covariates(lambda: self.frame.iloc[rows].reset_index(drop=True), designs, rows)
 
 
 def _table(data: Any) -> _Table:
@@ -100,7 +104,7 @@ class _Generated:
 class DataSet(NamedTuple):
     covariates: Covariates
     rho: Array
-    y: Array
+    pairs: Pairs
 
 
 def check_feasible(rho: Array, lower: Array, upper: Array) -> None:
@@ -121,6 +125,14 @@ class Scenario:
     coefficients: dict[str, Array]  # in the user's units; a scale with one coefficient is constant
     source: Callable[[int, np.random.Generator], Covariates]
     constant: Array | None = None  # for terms such as 0 + group: the beta whose linear predictor is 1
+    flexible: tuple[str, ...] = ()  # the parts that are fitted with the default columns of a rank margin
+    pilot_variables: list[list[Variable]] | None = None  # what those columns are made from, in a pilot's rows
+    observer: Observer | None = None  # a pilot's censoring and gaps
+
+    def variables(self, covariates: Covariates) -> list[list[Variable]]:
+        if self.pilot_variables is None:
+            return [[Variable.of(str(name), column)] for name, column in covariates.frame().items()]
+        return [[variable.take(covariates.rows) for variable in term] for term in self.pilot_variables]
 
     def draw(self, n: int, rng: np.random.Generator) -> DataSet:
         covariates = self.source(n, rng)
@@ -136,7 +148,8 @@ class Scenario:
         rho = self.link.rho(predictors["beta"])
         if bounds := self.family.bounds(predictors):
             check_feasible(rho, *bounds)
-        return DataSet(covariates, rho, self.family.simulate(rho, predictors, rng))
+        y = self.family.simulate(rho, predictors, rng)
+        return DataSet(covariates, rho, self.observer(y, rng, covariates.rows) if self.observer else Pairs(y))
 
     @property
     def has_effect(self) -> bool:
@@ -151,6 +164,8 @@ class Scenario:
         table = isinstance(self.source, _Table)
         designs = self.source.designs if table else self.source(1000, np.random.default_rng(0)).designs  # type: ignore[attr-defined]
         arrays = [x for x, _ in designs.values()] + [getattr(self.source, "shares", None)]
+        arrays += [margin.table.scores for margin in self.family.margins if isinstance(margin, RankMargin)]
+        arrays += self.observer.arrays if self.observer else []
         digest = hashlib.sha256(b"".join(np.float32(x).tobytes() for x in arrays if x is not None)).hexdigest()
         values = {name: [float(f"{v:.12g}") for v in value] for name, value in self.coefficients.items()}
         return {"family": self.family.label, "link": self.link.name, **values, "covariates": digest[:16]}
@@ -186,10 +201,16 @@ def _from_pilot(fit: Fit) -> Scenario:
     coefficients = {name: np.pad(user[b.at], (b.hidden, 0)) for name, b in problem.blocks.items()}
     matrices = {encoder.names: encoder.matrix(spec.frame) for encoder in spec.encoders.values()}
     designs = {name: (matrices[encoder.names], encoder.names) for name, encoder in spec.encoders.items()}
+    for name in spec.flexible:
+        designs[name] = problem.design(name).T, problem.blocks[name].names
     source = _Table(spec.frame[list(spec.uses.columns)], designs, problem.weights / problem.n_obs)
     basis = problem.blocks["beta"].basis
     constant = basis.to_user @ problem.constant if problem.can_be_constant and not basis.has_intercept else None
-    return Scenario(problem.family, problem.link, fit.model.terms, coefficients, source, constant)
+    return Scenario(
+        problem.family, problem.link, fit.model.terms, coefficients, source, constant, spec.flexible,
+        spec.encoders["beta"].variables(spec.frame) if spec.flexible else None,
+        None if problem.states is None else Observer(problem.pairs, problem.weights),
+    )  # fmt: skip
 
 
 def make_scenario(beta: Any, family: Any, link: str | None, covariates: Any, margins: Margins) -> Scenario:
@@ -211,4 +232,5 @@ def make_scenario(beta: Any, family: Any, link: str | None, covariates: Any, mar
     terms = source(1000, np.random.default_rng(0)).designs["beta"][1]
     chosen = get_family("normal" if family is None else family)
     coefficients = {"beta": arguments.coefficients("beta", beta, terms), **_margins(chosen, terms, margins)}
-    return Scenario(chosen, get_link("tanh" if link is None else link), terms, coefficients, source)
+    flexible = tuple(f"{role}{r + 1}" for role in ("mean", "scale") for r in (0, 1) if chosen.margins[r].is_ranked)
+    return Scenario(chosen, get_link("tanh" if link is None else link), terms, coefficients, source, None, flexible)

@@ -9,7 +9,21 @@ import numpy as np
 import pandas as pd
 
 from bayescorr._base import arguments, limits
-from bayescorr._power.scenario import Margins, make_scenario
+from bayescorr._design.censoring import FLAGS
+from bayescorr._families.states import LEFT, MISSING, Pairs
+from bayescorr._power.scenario import Margins, Scenario, make_scenario
+
+
+def _responses(scenario: Scenario, pairs: Pairs) -> pd.DataFrame:
+    table = pd.DataFrame()
+    for r, margin in enumerate(scenario.family.margins):
+        table[f"y{r + 1}"] = margin.decoded(pairs.y[:, r], scenario.family.own(r, scenario.coefficients))
+    if pairs.states is not None and scenario.observer:
+        table = table.mask(pairs.states == MISSING)
+        for r in sorted({r for r, _ in scenario.observer.sides}):
+            codes = np.where(pairs.states[:, r] == MISSING, -1, pairs.states[:, r] - LEFT).astype(int)
+            table[f"y{r + 1}_censored"] = pd.Categorical.from_codes(codes, list(FLAGS))
+    return table
 
 
 def simulate(
@@ -34,8 +48,10 @@ def simulate(
         The number of rows.
     beta : sequence, dict or Fit
         The intercept, then a slope for each covariate; or coefficients by term. A fit supplies the whole
-        model, and its covariates are resampled.
+        model, and its covariates are resampled. So are its gaps and its censoring, which gives flags in
+        ``y1_censored`` or ``y2_censored``.
     family : str or pair of str, default "normal"
+        Without a fit, a ``"rank"`` response is drawn as a normal one.
     link : str, default "tanh"
     seed : int or Generator, optional
     covariates : table or callable, optional
@@ -60,9 +76,6 @@ def simulate(
     scenario = make_scenario(beta, family, link, covariates, Margins(mean, sd, scale, nu, cuts))
     n = arguments.whole("n", n, 1, min(limits.EXPANDED_ROWS, limits.DESIGN_CELLS // len(scenario.terms)))
     drawn = scenario.draw(n, np.random.default_rng(arguments.seed(seed)))
-    responses = {
-        f"y{r + 1}": margin.decoded(drawn.y[:, r], scenario.family.own(r, scenario.coefficients))
-        for r, margin in enumerate(scenario.family.margins)
-    }
-    covariates = drawn.covariates.frame().drop(columns=["y1", "y2", "rho"], errors="ignore")
-    return pd.concat([pd.DataFrame(responses), covariates], axis=1).assign(rho=drawn.rho)
+    responses = _responses(scenario, drawn.pairs)
+    covariates = drawn.covariates.frame().drop(columns=[*responses, "rho"], errors="ignore")
+    return pd.concat([responses, covariates], axis=1).assign(rho=drawn.rho)

@@ -126,7 +126,7 @@ def _analysis(
     arguments.choice("test", test, TESTS)
     if margins is None:
         margins = "plugin" if test == "bootstrap" and scenario.family.plugin else "joint"
-    plugin = check_margins(scenario.family, margins)
+    plugin = check_margins(scenario.family, margins, incomplete=scenario.observer is not None)
     if test == "lr":
         check_likelihood_ratio(plugin)
     if priors is not None and test != "posterior":

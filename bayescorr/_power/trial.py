@@ -11,7 +11,9 @@ from scipy.special import chdtri, ndtri
 from bayescorr._base.errors import BayescorrError
 from bayescorr._bootstrap import resample
 from bayescorr._design.basis import orthonormalise
+from bayescorr._design.flexible import flexible_designs
 from bayescorr._engine.jit import Array
+from bayescorr._families.states import EXACT, MISSING, Pairs
 from bayescorr._mle import covariance, hypotheses
 from bayescorr._mle.estimate import estimate
 from bayescorr._mle.hypotheses import Hypothesis
@@ -53,22 +55,27 @@ def _failure(p: int, boundary: bool = False) -> Outcome:
 
 def _problem(scenario: Scenario, drawn: DataSet, plugin: bool) -> Problem | None:
     """The model to fit, or None if this data set can't support it."""
-    ones, y = np.ones(len(drawn.y)), drawn.y.copy()
-    if (y == y[0]).all(axis=0).any():
-        return None
+    ones, y, states = np.ones(len(drawn.rho)), drawn.pairs.y.copy(), drawn.pairs.states
     for r, margin in enumerate(scenario.family.margins):
-        y[:, r] = margin.recoded(y[:, r])
+        seen, exact = (slice(None), slice(None)) if states is None else (states[:, r] != MISSING, states[:, r] == EXACT)
+        if (y[exact, r] == y[exact, r][:1]).all():
+            return None
+        y[seen, r] = margin.recoded(y[seen, r])
     varying = {
         name: design
         for name, design in drawn.covariates.designs.items()
-        if len(scenario.coefficients.get(name, ())) > name.startswith("scale") or name.startswith("mean")
+        if name not in scenario.flexible
+        and (len(scenario.coefficients.get(name, ())) > name.startswith("scale") or name.startswith("mean"))
     }
     distinct = {id(x): (x, names) for x, names in varying.values()}
     try:
         bases = {key: orthonormalise(x, ones, names, "the model") for key, (x, names) in distinct.items()}
         designs = {name: bases[id(x)] for name, (x, _) in varying.items()}
-        return make_problem(scenario.family, scenario.link, plugin, y, ones, designs)
-    except BayescorrError:
+        if scenario.flexible:
+            by_role = flexible_designs(scenario.variables(drawn.covariates), ones)
+            designs |= {name: by_role[name[:-1]] for name in scenario.flexible}
+        return make_problem(scenario.family, scenario.link, plugin, Pairs(y, states), ones, designs)
+    except (BayescorrError, np.linalg.LinAlgError):
         return None
 
 

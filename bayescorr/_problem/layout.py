@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from bayescorr._families.base import Family
 from bayescorr._families.links import Link
 from bayescorr._families.margins.base import Response
 from bayescorr._families.parts import Observed, Part, Regression
+from bayescorr._families.states import LEFT, MISSING, RIGHT, Pairs, filled
 from bayescorr._problem.problem import Block, Penalised, Problem, padded
 
 _UNNAMED = (Response("y1"), Response("y2"))
@@ -44,16 +46,20 @@ def _block(
     if design is None:
         names = part.labels(observed)
         own, size = part.columns(observed.values, len(names)), len(names)
-        basis = Basis(names, np.eye(size), np.eye(size), not own)
+        basis, spreads = Basis(names, np.eye(size), np.eye(size), not own, len(part.spreads)), part.spreads
         places, orthonormal = columns.add(own) if own else np.array([ONES]), np.ones((1, len(observed.values)))
     else:
         hidden = isinstance(part, Regression) and part.intercept_in is not None
-        basis, places = design.basis, columns.of_design(design)[hidden:]
+        basis, spreads, places = (
+            design.basis,
+            design.spreads,
+            columns.of_design(design)[hidden : len(design.basis.names)],
+        )
         size, orthonormal = len(places), design.q[hidden : basis.n_free]
     leading, unit = part.units(observed, orthonormal, response_unit)
     centre = np.zeros(size)
     centre[: np.size(leading)] = leading
-    return Block(part, basis, slice(first, first + size), places, unit, centre)
+    return Block(part, basis, slice(first, first + size), places, unit, centre, spreads)
 
 
 def _penalised(terms: list[tuple[Block, PenalisedTerm]], n_fixed: int, columns: _Columns) -> tuple[Penalised, ...]:
@@ -68,20 +74,39 @@ def _penalised(terms: list[tuple[Block, PenalisedTerm]], n_fixed: int, columns: 
     return tuple(result)
 
 
+def _fitted(
+    family: Family, pairs: Pairs, weights: Array, responses: Sequence[Response]
+) -> tuple[Family, Pairs, list[Observed]]:
+    """The family that suits these data, and the responses as it takes them."""
+    y, states = pairs if pairs.states is not None and pairs.states.any() else Pairs(pairs.y)
+    if states is not None:
+        family, y = family.for_states(censored=bool(np.isin(states, (LEFT, RIGHT)).any())), filled(y, states)
+    margins, each = [], []
+    for r, (margin, (name, levels)) in enumerate(zip(family.margins, responses)):
+        own = None if states is None else states[:, r]
+        observed = Observed(name, y[:, r], weights if own is None else weights * (own != MISSING), levels)
+        margin, values = margin.fitted_to(observed, own)
+        margins.append(margin)
+        each.append(observed._replace(values=values))
+    if any(new is not old for new, old in zip(margins, family.margins)):
+        family, y = replace(family, margins=(margins[0], margins[1])), np.column_stack([o.values for o in each])
+    return family, Pairs(y, states), each
+
+
 def make_problem(
     family: Family,
     link: Link,
     plugin: bool,
-    y: Array,
+    pairs: Pairs,
     weights: Array,
     designs: Mapping[str, Design],
     responses: Sequence[Response] = _UNNAMED,
 ) -> Problem:
     """A part that has no entry in `designs` supplies its own columns, or multiplies a constant."""
-    columns, blocks, starts, size = _Columns(), dict[str, Block](), [], 0
+    family, pairs, each = _fitted(family, pairs, weights, responses)
+    columns, blocks, starts, size, y = _Columns(), dict[str, Block](), [], 0, pairs.y
     for part in family.parts:
-        r = part.response or 0
-        observed = Observed(responses[r].name, y[:, r], weights, responses[r].levels)
+        observed = each[part.response or 0]
         unit = math.prod(b.unit for b in blocks.values() if b.part.response == part.response)
         blocks[part.name] = b = _block(part, designs.get(part.name), observed, size, unit, columns)
         starts.append(part.start(observed, b.at.stop - size, b.basis.has_intercept, link))
@@ -90,13 +115,14 @@ def make_problem(
     penalised = _penalised(terms, size, columns)
     intercepts = sum(len(term.spreads) for term in penalised if term.codes is not None)
     start = np.concatenate([*starts, np.full(len(terms), 0.5), np.zeros(intercepts)])
+    state_columns = () if pairs.states is None else tuple(columns.add(pairs.states.T).tolist())
 
     n, data = len(y), block.aligned(FIRST_COLUMN + len(columns.values), padded(len(y)))
     data[WEIGHTS, :n], data[ONES] = weights, 1.0
     for j, values in enumerate(columns.values, FIRST_COLUMN):
         data[j, :n] = values
-    problem = Problem(family, link, plugin, y, data, blocks, penalised, start)
-    places, values = problem.response_columns(y)
+    problem = Problem(family, link, plugin, y, data, blocks, penalised, start, state_columns)
+    places, values = problem.response_columns(pairs)
     data[places, :n] = values
     data[WEIGHTS + 1 :, n:] = data[WEIGHTS + 1 :, n - 1 : n]
     return problem

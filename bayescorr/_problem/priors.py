@@ -60,7 +60,7 @@ class PriorSet:
 
     matrix: Array
     shift: Array
-    priors: tuple[Prior | None, ...]  # None for a penalised coefficient, whose prior is its term's
+    priors: tuple[Prior | None, ...]  # None for a penalised coefficient, whose prior is its penalty
     supports: tuple[Support, ...]
     words: dict[str, str]
 
@@ -95,6 +95,7 @@ class _Rows(NamedTuple):
 def _choices(problem: Problem) -> dict[str, Collection[str]]:
     """Each key that ``priors=`` may have, and the distributions that suit it."""
     blocks = [b for b in problem.blocks.values() if b.part.name == "beta" or not problem.plugin]
+    blocks = [b for b in blocks if not b.part.is_held]
     keys: dict[str, Collection[str]] = {
         b.part.role: REAL_PRIORS if b.part.support == REAL else POSITIVE_PRIORS for b in blocks
     }
@@ -197,4 +198,8 @@ def resolve_priors(priors: Any, problem: Problem) -> PriorSet:
         words |= rows.words
         for j, prior in zip(rows.at, rows.priors):
             chosen[j], supports[j] = prior, rows.support
+    for b in blocks:
+        if len(b.spreads):
+            held = f"a fixed normal penalty, with SDs of {b.spreads.min():.2g} to {b.spreads.max():.2g}"
+            words[b.part.name] = held if b.part.is_held else f"{words[b.part.name]}; {held}"
     return PriorSet(matrix, shift, tuple(chosen), tuple(supports), words)

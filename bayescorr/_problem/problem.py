@@ -20,10 +20,11 @@ from bayescorr._engine.evaluate import FIRST_COLUMN, RESIDUALS, RESPONSES, WEIGH
 from bayescorr._engine.fit import Plan
 from bayescorr._engine.jit import Array, address
 from bayescorr._engine.newton import Work, workspace
-from bayescorr._engine.penalty import IDENTITY, NORMAL, Penalty, no_penalty
+from bayescorr._engine.penalty import Penalty, normal_penalty
 from bayescorr._families.base import Family
 from bayescorr._families.links import Link
 from bayescorr._families.parts import Observed, Part, Regression
+from bayescorr._families.states import EXACT, MISSING, Pairs
 
 
 class Block(NamedTuple):
@@ -35,6 +36,12 @@ class Block(NamedTuple):
     columns: Array
     unit: float
     centre: Array
+    spreads: Array = np.empty(0)  # the fixed SDs of the normal penalty on its last coefficients
+
+    @property
+    def held(self) -> slice:
+        """The parameters that have the `spreads`."""
+        return slice(self.at.stop - len(self.spreads), self.at.stop)
 
     @property
     def hidden(self) -> int:
@@ -77,6 +84,7 @@ class Problem:
     blocks: dict[str, Block]
     penalised: tuple[Penalised, ...]
     start: Array
+    state_columns: tuple[int, ...] = ()  # of the data, if any response is censored or missing
 
     @cached_property
     def groupings(self) -> tuple[Penalised, ...]:
@@ -90,6 +98,32 @@ class Problem:
     def is_free(self) -> Array:
         """For each coefficient, whether no penalty holds it."""
         return np.concatenate([np.arange(len(b.names)) < len(b.free_names) for b in self.blocks.values()])
+
+    @cached_property
+    def is_smooth(self) -> Array:
+        """For each coefficient, whether its penalty has an SD to fit."""
+        return ~self.is_free & (self.ridge == 0)
+
+    @cached_property
+    def ridge(self) -> Array:
+        """The diagonal of the fixed penalty on the coefficients."""
+        result = np.zeros(self.n_fixed)
+        for b in self.blocks.values():
+            result[b.held] = b.spreads**-2
+        return result
+
+    @property
+    def states(self) -> Array | None:
+        return self.data[list(self.state_columns), : self.n_rows].T if self.state_columns else None
+
+    @property
+    def pairs(self) -> Pairs:
+        return Pairs(self.y, self.states)
+
+    @property
+    def paired_weights(self) -> Array:
+        """The weights, with zero for a row that lacks a response."""
+        return self.weights if (states := self.states) is None else self.weights * (states != MISSING).all(axis=1)
 
     @property
     def n_rows(self) -> int:
@@ -117,31 +151,34 @@ class Problem:
         return self.n_beta if self.plugin else len(self.start)
 
     @cached_property
-    def log_units(self) -> float:
+    def row_log_units(self) -> Array:
         """What standardising the responses adds to each row's log-likelihood."""
-        return float(sum(np.log(b.unit) for b in self.blocks.values()))
+        each = [sum(np.log(b.unit) for b in self.blocks.values() if b.part.response == r) for r in (0, 1)]
+        states = self.states
+        return np.broadcast_to(sum(each), self.n_rows) if states is None else (states == EXACT) @ np.array(each)
+
+    @cached_property
+    def log_units(self) -> float:
+        return float(self.weights @ self.row_log_units)
 
     def precision(self, theta: Array) -> Array:
         """The diagonal of the penalty on the coefficients, at the SDs in theta."""
-        result = np.zeros(self.n_fixed)
+        result = self.ridge.copy()
         for term in self.smooths:
             result[term.at] = (theta[term.sd] * term.spreads) ** -2
         return result
 
     def penalty(self, theta: Array) -> Penalty:
-        """That penalty for the engine: a standard normal density, unnormalised, of each coefficient over its SD."""
-        if not self.smooths:
-            return no_penalty()
-        matrix = np.diag(np.sqrt(self.precision(theta)))[~self.is_free]
-        kinds, shapes = (np.tile(row, (len(matrix), 1)) for row in ([NORMAL, IDENTITY], [0.0, 1.0, 0.0, 0.0]))
-        return Penalty(matrix, np.zeros(len(matrix)), kinds, shapes)
+        """That penalty for the engine."""
+        return normal_penalty(self.precision(theta))
 
     def workspace(self) -> Work:
         return workspace(len(self.start), self.n_fixed)
 
     def observed(self, part: Part) -> Observed:
         """A part's response, without its labels."""
-        return Observed(part.name, self.y[:, part.response or 0], self.weights)
+        r, states = part.response or 0, self.states
+        return Observed(part.name, self.y[:, r], self.weights * (True if states is None else states[:, r] != MISSING))
 
     def codes(self, term: Penalised, rows: Any = slice(None)) -> Array:
         return self.data[term.codes, : self.n_rows][rows].astype(np.int64)
@@ -175,11 +212,18 @@ class Problem:
 
     def stage(self) -> Stage:
         """The joint likelihood."""
+        return self._stage._replace(kernel=address(self.family.kernel), constants=self.family.constants())
+
+    @cached_property
+    def _stage(self) -> Stage:
+        """It without the kernels' addresses, which hold in one process only."""
         groups = [(slot, g.codes, g.at.start) for g in self.groupings for slot in g.block.part.slots]
+        offsets = [(block.slot.py_func(k), j) for b in self.blocks.values() for k, j in b.part.offsets(b.columns)]
         family, link = self.family, self.link
         return Stage(
-            address(family.kernel), self.terms, np.array(groups, np.int64).reshape(-1, 3), family.n_slots,
-            RESPONSES, 0, self.n_fixed, link.low, link.gain, True, family.bound_kernel is not None, family.constants(),
+            0, self.terms, np.array(groups, np.int64).reshape(-1, 3), family.n_slots,
+            RESPONSES, 0, self.n_fixed, link.low, link.gain, True, family.bound_kernel is not None, (0, 0, 0, 0),
+            np.array([*offsets, *zip((block.STATE1, block.STATE2), self.state_columns)], np.int64).reshape(-1, 2),
         )  # fmt: skip
 
     def independence(self) -> Stage:
@@ -224,13 +268,27 @@ class Problem:
         self, theta: Array, stage: Stage | None = None, data: Array | None = None
     ) -> tuple[float, Array, Array]:
         """The log-likelihood in the responses' units, with its gradient and Hessian."""
-        work, data = self.workspace(), self.data if data is None else data
-        value = evaluate(stage or self.stage(), data, data.shape[1], theta, 2, 0.0, 0.0, *work[:3])
-        return value - self.n_obs * self.log_units, work.grad, work.hess
+        key = theta.tobytes() if stage is None and data is None else None
+        if (found := self._latest.get(key)) is None:
+            work, data = self.workspace(), self.data if data is None else data
+            value = evaluate(stage or self.stage(), data, data.shape[1], theta, 2, 0.0, 0.0, *work[:3])
+            found = value - self.log_units, work.grad, work.hess
+            if key is not None:
+                self._latest.clear()
+                self._latest[key] = found
+        return found[0], found[1].copy(), found[2].copy()
 
-    def by_row(self, thetas: Array, lines: Sequence[int], stage: Stage | None = None, rows: Any = None) -> Array:
+    @cached_property
+    def _latest(self) -> dict[bytes | None, tuple[float, Array, Array]]:
+        """The last `derivatives`, since a fit's covariance, checks and degrees of freedom all ask for the same."""
+        return {}
+
+    def by_row(
+        self, thetas: Array, lines: Sequence[int], stage: Stage | None = None, rows: Any = None, data: Any = None
+    ) -> Array:
         """Lines of the kernel's block, unweighted, as an array (draw, line, row)."""
-        data = self.data if rows is None else np.ascontiguousarray(self.data[:, : self.n_rows][:, rows])
+        data = self.data if data is None else data
+        data = data if rows is None else np.ascontiguousarray(data[:, : self.n_rows][:, rows])
         thetas = np.array(thetas, ndmin=2, order="C")
         out = np.empty((len(thetas), len(lines), self.n_rows if rows is None else data.shape[1]))
         order = 2 if max(lines) >= block.d2.py_func(0, 0) else 1
@@ -270,9 +328,11 @@ class Problem:
         user = theta[..., : self.n_fixed] @ matrix.T + shift
         return {name: b.part.support.to_user(user[..., b.at]) for name, b in self.blocks.items()}
 
-    def response_columns(self, y: Array) -> tuple[Array, Array]:
-        """The columns that depend on responses y of shape (..., row, 2), and their values (..., column, row)."""
-        standard, places, own = [y[..., 0], y[..., 1]], [RESPONSES, RESPONSES + 1], list[Array]()
+    def response_columns(self, pairs: Pairs) -> tuple[Array, Array]:
+        """The columns that depend on the responses, and their values as an array (..., column, row)."""
+        y, states = pairs
+        standard, places = [y[..., 0], y[..., 1]], [RESPONSES, RESPONSES + 1, *self.state_columns]
+        own = [] if states is None else [states[..., 0], states[..., 1]]
         for name, b in self.blocks.items():
             r = b.part.response or 0
             if b.part.standardises:
@@ -291,19 +351,22 @@ class Problem:
 
     def merged(self) -> tuple[Problem, Array]:
         """The problem with identical rows merged into weights, if that halves it, and each row's place in it."""
-        unchanged = self, np.arange(self.n_rows)
+        return self._merged or (self, np.arange(self.n_rows))
+
+    @cached_property
+    def _merged(self) -> tuple[Problem, Array] | None:
         if not self.family.discrete:
-            return unchanged
+            return None
         place = np.zeros(self.n_rows, np.int64)
         for column in (*self.y.T, *self.data[FIRST_COLUMN:, : self.n_rows]):
             codes, values = pd.factorize(column.round(12) + 0.0)
             place, patterns = pd.factorize(place * len(values) + codes)
             if 2 * len(patterns) > self.n_rows:
-                return unchanged
+                return None
         return self.with_rows(np.unique(place, return_index=True)[1], np.bincount(place, self.weights)), place
 
     def restricted(self, directions: Array) -> Problem:
-        """The model whose working beta is `directions` @ its own, for orthonormal directions. It has no penalty."""
+        """The model whose working beta is `directions` @ its own, for orthonormal directions. It has no smooths."""
         p, lost = directions.shape[1], self.n_beta - directions.shape[1]
         beta = self.blocks["beta"]
         blocks = {name: b._replace(at=slice(b.at.start - lost, b.at.stop - lost)) for name, b in self.blocks.items()}

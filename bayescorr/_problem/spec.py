@@ -12,9 +12,10 @@ from bayescorr._base import arguments, limits
 from bayescorr._base.errors import BayescorrError, Note
 from bayescorr._base.process import one_thread
 from bayescorr._design import columns, matrix, responses
-from bayescorr._design.basis import Design, PenalisedTerm
+from bayescorr._design.basis import Design, PenalisedTerm, orthonormalise
 from bayescorr._design.expressions import Uses
-from bayescorr._design.formula import Terms, is_computed
+from bayescorr._design.flexible import flexible_designs
+from bayescorr._design.formula import Terms
 from bayescorr._design.matrix import Transforms
 from bayescorr._design.sample import Formulas, lookalike_notes, read_formulas, used_rows
 from bayescorr._engine.jit import Array
@@ -23,9 +24,10 @@ from bayescorr._families.base import Family
 from bayescorr._families.links import get_link
 from bayescorr._families.margins.base import Reading, Response
 from bayescorr._families.parts import Regression
+from bayescorr._families.states import MISSING
 from bayescorr._problem.layout import make_problem
 from bayescorr._problem.problem import Problem
-from bayescorr._tables.containers import as_frame, coded_levels, has_labels
+from bayescorr._tables.containers import coded_levels, has_labels
 from bayescorr._tables.lookup import is_factor
 
 
@@ -41,6 +43,7 @@ class Options(NamedTuple):
     weights: str | None
     missing: str
     event: Any
+    censored: Any = None  # in a `Spec`, each response has limits or the name of a column of flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,7 @@ class Spec:
     responses: tuple[Response, ...]
     transforms: Transforms
     encoders: dict[str, matrix.Encoder]
+    flexible: tuple[str, ...]  # the parts that have the default columns of a rank margin, and no encoder
     uses: Uses  # of the right-hand sides
     group_levels: dict[str, pd.Index]
     problem: Problem
@@ -72,24 +76,15 @@ def _pair(name: str, value: Any) -> list[Any]:
     return list(value)
 
 
-def _response_column(
-    terms: Terms, frame: pd.DataFrame, weights: Array, transforms: Transforms, notes: list[Note]
-) -> pd.Series:
-    factor = terms.formula[0].factors[0]
-    if not is_computed(factor):
-        return frame[terms.uses.columns[0]]
-    x = matrix.build(terms, frame, "a response", weights, transforms, notes)[1]
-    if x.shape[1] != 1:
-        raise BayescorrError(f"The response {factor.expr!r} gives {x.shape[1]} columns, but must give one.")
-    return pd.Series(x[:, 0], frame.index, name=factor.expr)
-
-
 def _terms_by_part(family: Family, formulas: Formulas, names: list[str]) -> dict[str, Terms]:
+    """The terms of each part that has some. The default mean and spread of a rank margin have none."""
     terms, parts = {"beta": formulas.beta}, {part.name: part for part in family.parts if isinstance(part, Regression)}
     for r, margin in enumerate(family.margins):
         mean, scale = formulas.margins[f"mean{r + 1}"], formulas.margins[f"scale{r + 1}"]
-        if part := parts.get(f"mean{r + 1}"):  # it has an intercept unless told otherwise, or if thresholds need one
-            terms[part.name] = mean if mean and not part.intercept_in else (mean or formulas.beta).with_intercept()
+        if (part := parts.get(f"mean{r + 1}")) and (mean or not margin.is_ranked):
+            # It has an intercept unless told otherwise, or if it has no zero of its own.
+            as_given = mean and not (part.intercept_in or margin.is_ranked)
+            terms[part.name] = mean if mean and as_given else (mean or formulas.beta).with_intercept()
         if scale is None:
             continue
         if scale.groups or not scale.has_intercept:
@@ -107,6 +102,15 @@ def _terms_by_part(family: Family, formulas: Formulas, names: list[str]) -> dict
     return terms
 
 
+def _flexible_parts(family: Family, options: Options) -> tuple[str, ...]:
+    return tuple(
+        f"{role}{r + 1}"
+        for role in ("mean", "scale")
+        for r, given in enumerate(_pair(role, getattr(options, role)))
+        if given is None and family.margins[r].is_ranked
+    )
+
+
 def _grouping(frame: pd.DataFrame, name: str, n_obs: float) -> tuple[PenalisedTerm, pd.Index]:
     codes, levels = pd.factorize(frame[name], sort=True)
     if not 2 <= len(levels) <= limits.GROUPS:
@@ -119,11 +123,12 @@ def _grouping(frame: pd.DataFrame, name: str, n_obs: float) -> tuple[PenalisedTe
     return PenalisedTerm("group", name, np.ones(len(levels)), codes=codes), pd.Index(list(levels))
 
 
-def check_margins(family: Family, margins: str, penalised: bool = False) -> bool:
+def check_margins(family: Family, margins: str, penalised: bool = False, incomplete: bool = False) -> bool:
     """Whether the margins are plug-in ones; refuses them where they are not defined."""
     plugin = arguments.choice("margins", margins, ("joint", "plugin")) == "plugin"
-    if plugin and (family.plugin is None or penalised):
-        what = "smooths or varying intercepts" if penalised else f"the {family.label} family"
+    if plugin and (family.plugin is None or penalised or incomplete):
+        what = "censored responses or incomplete pairs" if incomplete else f"the {family.label} family"
+        what = "smooths or varying intercepts" if penalised else what
         raise BayescorrError(
             f"Plug-in margins are not defined for {what}: the first stage is plain least squares or logistic "
             "regression, on independent rows. Use margins='joint'."
@@ -139,8 +144,8 @@ def _check_rows(n_obs: float, n_parameters: int) -> None:
         )
 
 
-def _read_options(options: Options, data: Any, by_formulaic: bool) -> tuple[Formulas, pd.DataFrame]:
-    arguments.choice("missing", options.missing, ("drop", "raise"))
+def _read_options(options: Options, data: Any, by_formulaic: bool, notes: list[Note]) -> tuple[Formulas, pd.DataFrame]:
+    arguments.choice("missing", options.missing, ("drop", "partial", "raise"))
     if options.weights is not None and not isinstance(options.weights, str):
         raise BayescorrError("weights= must name a column of frequency counts. Add the counts to the table.")
     margins = {
@@ -148,7 +153,7 @@ def _read_options(options: Options, data: Any, by_formulaic: bool) -> tuple[Form
         for role in ("mean", "scale")
         for r, text in enumerate(_pair(role, getattr(options, role)))
     }
-    return read_formulas(options.formula, margins, options.weights, as_frame(data), by_formulaic)
+    return read_formulas(options.formula, margins, options.weights, options.censored, data, by_formulaic, notes)
 
 
 def _checked_covariates(frame: pd.DataFrame, uses: Uses, weights: Array, notes: list[Note]) -> pd.DataFrame:
@@ -165,17 +170,6 @@ def _readings(family: Family, event: Any, data: Any, notes: list[Note]) -> list[
     if not isinstance(event, list | tuple) and any(margin.has_event for margin in family.margins):
         events = [event if margin.has_event else None for margin in family.margins]
     return [Reading(each, coded_levels(data), notes) for each in events]
-
-
-def _observed(
-    formulas: Formulas, frame: pd.DataFrame, weights: Array, transforms: Transforms, notes: list[Note]
-) -> list[pd.Series]:
-    observed = [_response_column(terms, frame, weights, transforms, notes) for terms in formulas.responses]
-    for column in observed:
-        responses.check_varies(column)
-        if column.name in formulas.uses.columns:
-            raise BayescorrError(f"{column.name!r} is both a response and a covariate. Remove it from the terms.")
-    return observed
 
 
 def _designs(
@@ -197,34 +191,62 @@ def _designs(
     return encoders, {part: bases[key] for part, key in keys.items()}
 
 
+def _check_informed(designs: dict[str, Design], states: Array, weights: Array, names: list[str]) -> None:
+    """With incomplete pairs, each part's terms must vary in the rows that say something about it."""
+    seen = states != MISSING
+    for part, (basis, q, *_) in designs.items():
+        rows = seen.all(axis=1) if part == "beta" else seen[:, int(part[-1]) - 1]
+        if not rows.all():
+            which = "both responses" if part == "beta" else repr(names[int(part[-1]) - 1])
+            what = f"{'the correlation' if part == 'beta' else part[:-1] + '='}, in the rows that have {which},"
+            free = slice(basis.n_free)
+            x = q[free, rows].T @ basis.from_user[free, free]
+            x[np.abs(x) < 1e-10 * np.abs(basis.from_user[free, free]).max(axis=0, initial=0)] = 0.0
+            orthonormalise(x, weights[rows], basis.names[free], what)
+
+
+def _with_groups(
+    designs: dict[str, Design], by_part: dict[str, Terms], groups: dict[str, PenalisedTerm], beta: Terms
+) -> dict[str, Design]:
+    """A mean that has no terms of its own has the correlation's groups."""
+    result = {}
+    for part, design in designs.items():
+        names = by_part[part].groups if part in by_part else beta.groups * part.startswith("mean")
+        result[part] = design._replace(penalised=design.penalised + tuple(groups[name] for name in names))
+    return result
+
+
 @one_thread()
 def make_spec(options: Options, data: Any, stored: Transforms | None = None) -> Spec:
     """Check a model and lay it out. For a saved fit, `stored` has what its transforms learned."""
     link, transforms, notes = get_link(options.link), stored or Transforms({}), list[Note]()
     chosen = None if isinstance(options.family, str) and options.family == "auto" else get_family(options.family)
-    formulas, source = _read_options(options, data, transforms.by_formulaic)
+    formulas, source = _read_options(options, data, transforms.by_formulaic, notes)
+    options = options._replace(censored={rule.key: rule.how for rule in formulas.censored.values()} or None)
     frame, n_dropped = used_rows(formulas, source, options.missing, stored is not None, notes)
     notes += lookalike_notes(formulas, frame, list(source.columns))
     weights = np.ones(len(frame)) if options.weights is None else frame[options.weights].to_numpy(float)
     _check_rows(weights.sum(), 3)
 
-    observed = _observed(formulas, frame, weights, transforms, notes)
-    frame = _checked_covariates(frame, formulas.uses, weights, notes)
-    family = chosen or family_for(observed)
-    described, y = responses.encode(observed, family.margins, _readings(family, options.event, data, notes))
-    frame = frame.assign(**{str(c.name): m.to_keep(c) for c, m in zip(observed, family.margins) if is_factor(c)})
-    plugin = check_margins(
-        family, options.margins, any(terms.groups or terms.smooths for terms in formulas.right_sides)
-    )
+    observed = responses.read(formulas, frame, weights, transforms, notes)
+    frame, values = _checked_covariates(frame, formulas.uses, weights, notes), [column.values for column in observed]
+    family = chosen or family_for(values)
+    described, pairs = responses.encode(observed, family.margins, _readings(family, options.event, data, notes))
+    kept = {str(c.name): m.to_keep(frame[c.name]) for c, m in zip(values, family.margins) if is_factor(c)}
+    frame, names = frame.assign(**kept), [response.name for response in described]
+    penalised = any(terms.groups or terms.smooths for terms in formulas.right_sides)
+    plugin = check_margins(family, options.margins, penalised, incomplete=bool(np.any(pairs.states)))
 
-    by_part = _terms_by_part(family, formulas, [response.name for response in described])
+    by_part, flexible = _terms_by_part(family, formulas, names), _flexible_parts(family, options)
     encoders, designs = _designs(by_part, family, frame, weights, transforms, notes)
+    _check_informed(designs, np.asarray(pairs.states), weights, names)
+    if flexible:
+        by_role = flexible_designs(encoders["beta"].variables(frame), weights)
+        designs |= {part: by_role[part[:-1]] for part in flexible}
     groups = {name: _grouping(frame, name, weights.sum()) for name in formulas.groups}
-    for part, terms in by_part.items():
-        varying = tuple(groups[name][0] for name in terms.groups)
-        designs[part] = designs[part]._replace(penalised=designs[part].penalised + varying)
-    problem = make_problem(family, link, plugin, y, weights, designs, described)
+    designs = _with_groups(designs, by_part, {name: term for name, (term, _) in groups.items()}, formulas.beta)
+    problem = make_problem(family, link, plugin, pairs, weights, designs, described)
     return Spec(
-        options, formulas, source, has_labels(data), frame, described, transforms, encoders, formulas.uses,
+        options, formulas, source, has_labels(data), frame, described, transforms, encoders, flexible, formulas.uses,
         {name: levels for name, (_, levels) in groups.items()}, problem, n_dropped, tuple(dict.fromkeys(notes)),
     )  # fmt: skip

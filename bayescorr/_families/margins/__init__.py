@@ -7,11 +7,14 @@ import pandas as pd
 from bayescorr._families.margins.base import LatentMargin
 from bayescorr._families.margins.categorical import unordered
 from bayescorr._families.margins.normal import NormalMargin
+from bayescorr._families.margins.rank import RankMargin
 from bayescorr._families.margins.thresholds import OrdinalMargin, ProbitMargin
 from bayescorr._tables.lookup import is_factor
 
 # Any two of these make a family.
-MARGINS: dict[str, LatentMargin] = {margin.name: margin for margin in (NormalMargin(), ProbitMargin(), OrdinalMargin())}
+MARGINS: dict[str, LatentMargin] = {
+    margin.name: margin for margin in (NormalMargin(), RankMargin(), ProbitMargin(), OrdinalMargin())
+}
 
 
 def guess_margin(column: pd.Series) -> str:

@@ -18,13 +18,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr
 
 from bayescorr._base.errors import BayescorrError, Note
 from bayescorr._engine.block import MARGIN_SLOTS, SIZE
 from bayescorr._engine.jit import Array, Kernel, inline
-from bayescorr._families.parts import Part
-from bayescorr._families.rectangle import LOG_ROOT_2PI
+from bayescorr._families.parts import Observed, Part
 from bayescorr._tables.lookup import first_row, is_factor
 
 RESPONSE, IS_POINT = 0, SIZE
@@ -81,6 +79,7 @@ class Margin(ABC):
     kind: ClassVar[str] = "continuous"  # a word for messages
     continuous: ClassVar[bool] = True  # whether its likelihood is a density, and not a probability
     has_event: ClassVar[bool] = False
+    is_ranked: ClassVar[bool] = False  # whether only its order counts; its mean and spread then curve by default
 
     @property
     def n_slots(self) -> int:
@@ -98,6 +97,10 @@ class Margin(ABC):
     def to_keep(self, column: pd.Series) -> pd.Series:
         """A column that `encode` has accepted, in a form that needs no `Reading` from its file."""
         return column
+
+    def fitted_to(self, observed: Observed, states: Array | None) -> tuple[Any, Array]:
+        """The margin for these data, if it depends on them, and the values as its other methods take them."""
+        return self, observed.values
 
     def kernel_values(self, values: Array) -> Array:
         """The response as the kernel reads it."""
@@ -139,11 +142,10 @@ class LatentMargin(Margin):
     def from_latent(self, z: Array, predictors: Mapping[str, Any]) -> Array:
         """The response at these values of the standard normal variable."""
 
-    def residuals(self, values: Array, predictors: Mapping[str, Any]) -> Array:
-        """The mean of the standard normal variable, given the response."""
-        lo, hi = self.coordinates(np, values, predictors)
-        if self.continuous:
-            return lo
-        top = log_ndtr(np.minimum(hi, -lo))
-        log_p = top + np.log(-np.expm1(log_ndtr(np.minimum(lo, -hi)) - top)) + LOG_ROOT_2PI
-        return np.exp(-(lo**2) / 2 - log_p) - np.exp(-(hi**2) / 2 - log_p)
+    @property
+    def has_intervals(self) -> bool:
+        return not self.continuous
+
+    def is_point(self, xp: Any, values: Any) -> Any:
+        """For each row, or for all, whether its coordinates are a point."""
+        return np.array(self.continuous)

@@ -75,7 +75,7 @@ def _follows_codes(levels: list[Any], coded: list[list[Any]]) -> bool:
     return any([label for label in labels if label in own] == own for labels in trimmed)
 
 
-def _ordinal_levels(column: pd.Series, coded: list[list[Any]], notes: list[Note]) -> list[Any]:
+def _ordered_levels(column: pd.Series, coded: list[list[Any]], notes: list[Note]) -> list[Any]:
     levels = _levels(column)
     if is_factor(column) and not (column.cat.ordered or _follows_codes(levels, coded)):
         raise unordered(column)
@@ -85,10 +85,20 @@ def _ordinal_levels(column: pd.Series, coded: list[list[Any]], notes: list[Note]
             "so, make it missing, as with na= when a file is read."
         )
         notes.append(Note(DataWarning, text))
+    return levels
+
+
+def ranked_codes(column: pd.Series, reading: Reading) -> Array:
+    """The places of an ordered factor's values."""
+    return pd.Index(_ordered_levels(column, reading.coded, reading.notes)).get_indexer(column).astype(float)
+
+
+def _ordinal_levels(column: pd.Series, coded: list[list[Any]], notes: list[Note]) -> list[Any]:
+    levels = _ordered_levels(column, coded, notes)
     if len(levels) > limits.CATEGORIES:
         raise BayescorrError(
             f"The ordinal response {column.name!r} has {len(levels):,} categories, past the limit of "
-            f"{limits.CATEGORIES}. Treat it as 'normal', or group its values."
+            f"{limits.CATEGORIES}. Use family='rank', or group its values."
         )
     if is_factor(column):
         possible = list(column.cat.categories)

@@ -24,9 +24,12 @@ class Location(Mean):
 
     def units(self, observed: Observed, orthonormal: Array, response_unit: float) -> tuple[Array, float]:
         y, share = observed.values, observed.weights / observed.weights.sum()
-        centre = orthonormal @ (share * y)
-        centre += orthonormal @ (share * (y - centre @ orthonormal))  # this removes the rounding of a large mean
-        residual = y - centre @ orthonormal
+        fit = orthonormal * share
+        if not share.all():  # the columns are orthonormal over all rows, and not over those that have this response
+            fit = np.linalg.solve(fit @ orthonormal.T, fit)
+        centre = fit @ y
+        centre += fit @ (y - centre @ orthonormal)  # this removes the rounding of a large mean
+        residual = np.where(share > 0, y - centre @ orthonormal, 0.0)
         size = np.abs(residual).max()
         if not size > 1e-13 * np.abs(y).max():
             raise BayescorrError(

@@ -1,0 +1,183 @@
+"""The one warning about a fit's assumptions, with its remedy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayescorr._base.errors import AssumptionWarning, Note, listing
+from bayescorr._design.formula import quote
+from bayescorr._engine.jit import Array
+from bayescorr._mle import prevalence
+from bayescorr._mle.misfit import Finding, Misfit, find_misfit
+from bayescorr._mle.patterns import DEGREE
+from bayescorr._mle.repair import Probe
+from bayescorr._problem.spec import Spec
+
+_CAUSES = {
+    "mean": "The mean of {} follows the covariates in a way that the model misses",
+    "scale": "The spread of {} changes with the covariates in a way that the model misses",
+    "skew": "{} is skewed",
+    "tails": "{} has heavier or lighter tails than a normal variable",
+    "ties": "{} has many tied values",
+    "joint": "Some rows are more extreme as a pair than the family allows",
+}
+_MOST_LEVERAGE = 0.25
+
+
+def _negative_correlation(spec: Spec, theta: Array) -> Iterator[str]:
+    """The score of rho at zero is a product of residuals: is it negative overall, or clearly so somewhere?"""
+    problem = spec.problem
+    products = problem.slot_scores(theta, problem.independence())[0]
+    q, w = problem.design("beta"), problem.weights
+    weights = w * ((q @ (w * products)) @ q < 0)
+    if w @ products < 0 or weights @ products < -(2.5 + np.sqrt(len(q))) * np.sqrt(weights @ products**2):
+        yield (
+            f"{spec.names[0]!r} and {spec.names[1]!r} are negatively "
+            f"correlated{'' if w @ products < 0 else ' in some rows'}, which the logistic link cannot show: it "
+            "keeps rho above 0. Use link='tanh'."
+        )
+
+
+def _nearly_determined(spec: Spec, probe: Probe) -> Iterator[str]:
+    """Responses that are unlike, but whose residuals are almost one, as when a covariate is their rounded mean."""
+    problem = probe.problem
+    weights = problem.paired_weights
+    left = np.average(1 - problem.link.rho(probe.slots[0]) ** 2, weights=weights)
+    if left < 1e-3:
+        cov = np.cov(problem.y.T, aweights=weights)
+        if 1 - cov[0, 1] / cov[0, 0] * cov[0, 1] / cov[1, 1] > 100 * left:
+            yield (
+                f"Given the terms of the means, {spec.names[0]!r} all but determines {spec.names[1]!r}, so rho says "
+                "little about them. If a term is computed from the responses, such as their total or difference, "
+                "remove it."
+            )
+
+
+def _terms(spec: Spec, role: str, curved: list[str]) -> str:
+    """All that the correlation and the means use, and a smooth of each covariate that curves."""
+    encoders = [
+        spec.encoders[part] for part in (f"{role}1", f"{role}2", "beta", "mean1", "mean2") if part in spec.encoders
+    ]
+    terms = dict.fromkeys(term for encoder in encoders for term in encoder.columns_of if term != "1")
+    own = [
+        smooth for r in (1, 2) if f"{role}{r}" in spec.encoders for smooth in spec.encoders[f"{role}{r}"].terms.smooths
+    ]
+    for name in curved:
+        x = f"years({quote(name)})" if name in spec.uses.dates else quote(name)
+        smooths = {
+            smooth for encoder in encoders for smooth in encoder.terms.smooths if smooth.x == x and not smooth.by
+        }
+        k = max((2 * (smooth.k or 10) for smooth in smooths if smooth in own), default=None)
+        terms = {term: None for term in terms if term not in (x, *(smooth.text for smooth in smooths))}
+        terms[f"s({x}, k={min(k, 100)})" if k else f"s({x})"] = None
+    groups = dict.fromkeys(group for encoder in encoders[:2] for group in encoder.terms.groups if role == "mean")
+    return " + ".join([*terms, *(f"(1 | {quote(group)})" for group in groups)])
+
+
+def _spelled(pair: list[str]) -> str:
+    return f'"{pair[0]}"' if pair[0] == pair[1] else f'("{pair[0]}", "{pair[1]}")'
+
+
+def _remedy(spec: Spec, misfit: Misfit) -> str:
+    """The smallest change of the model that allows for every misfit that was seen."""
+    family, chosen = spec.problem.family, dict[str, list[str]]()
+    given = " and ".join(f"{role}=" for role in ("mean", "scale") if getattr(spec.options, role) is not None)
+    names = [margin.name for margin in family.margins]
+    can_be_student = family.name in ("normal", "student") and not spec.formulas.censored
+    if "normal" in names and (misfit.skewed or (misfit.heavy and not can_be_student)):
+        chosen["family"] = ["rank" if name == "normal" else name for name in names]
+    elif misfit.finding and misfit.finding.kind == "joint" and not can_be_student:
+        return 'Use fit_mle(cov="sandwich").'
+    elif family.name == "rank":
+        return f"Refit without {given}."
+    else:
+        chosen, given = {"family": ["student"] * 2} if misfit.heavy and family.name == "normal" else {}, ""
+        for role, curved in misfit.curved.items():
+            chosen[role] = [_terms(spec, role, curved) if f"{role}{r}" in spec.problem.blocks else "1" for r in (1, 2)]
+    if spec.problem.plugin and ("family" in chosen or any(misfit.curved.values())):
+        chosen["margins"] = ["joint"] * 2
+    options = ", ".join(f"{key}={_spelled(pair)}" for key, pair in chosen.items())
+    return f"Refit with {options}{f', and without {given}' if given else ''}."
+
+
+def _consequence(finding: Finding) -> str:
+    if abs(finding.ratio - 1) * 4 > finding.shift:
+        way = "larger" if finding.ratio > 1 else "smaller"
+        return f"a standard error would be about {abs(finding.ratio - 1):.0%} {way}"
+    return f"beta would move by {'over 10' if finding.shift > 10 else f'about {finding.shift:.1f}'} standard errors"
+
+
+def _misfit(spec: Spec, probe: Probe, rows: Array | slice, covariates: dict[str, Array], robust: bool) -> Iterator[str]:
+    problem = probe.problem
+    parts = [
+        name for name, b in problem.blocks.items() if b.part.role in ("mean", "scale") and name not in spec.flexible
+    ]
+    values = {name: column[rows][probe.rows].astype(float) for name, column in covariates.items() if parts}
+    misfit = find_misfit(probe, parts, values, robust)
+    if (finding := misfit.finding) is None:
+        return
+    cause = _CAUSES[finding.kind].format(repr(spec.names[finding.response]))
+    text = f"{cause}. Allowing for that, {_consequence(finding)}."
+    one_sided = misfit.one_sided and not misfit.skewed
+    if len(misfit.outliers) and (finding.kind == "joint" or one_sided):
+        labels = spec.source.index[spec.frame.index[rows][probe.rows][misfit.outliers]]
+        text += f" Check the rows with index {listing(labels, 10)} for errors."
+    if one_sided:
+        yield f"{text} They lie at similar covariate values, and pass for a change in rho there. Refit without them."
+    else:
+        yield f"{text} {_remedy(spec, misfit)}"
+
+
+def _leverage(spec: Spec, probe: Probe, rows: Array | slice) -> Iterator[str]:
+    problem = probe.problem
+    q = problem.design("beta")[problem.is_free[: problem.n_beta]]
+    leverage = np.einsum("ji,ji->i", q, q) * (problem.paired_weights > 0) / probe.whole.n_obs
+    if leverage.max() > _MOST_LEVERAGE and probe.finds_change:
+        label = spec.source.index[spec.frame.index[rows][probe.rows][[leverage.argmax()]]]
+        yield (
+            f"The change in rho rests on a few rows with unusual covariates, above all that with index "
+            f"{listing(label)}, so Wald tests reject too often. Take the logarithm of a skewed covariate, or merge "
+            "rare levels."
+        )
+
+
+def _texts(spec: Spec, theta: Array, cov: Array | None, robust: bool, size: float) -> Iterator[str]:
+    """Every warning, the most pressing first."""
+    if spec.problem.link.low == 0:
+        yield from _negative_correlation(spec, theta)
+    if cov is None or not np.isfinite(cov).all():
+        return
+    problem, place = spec.problem.merged()
+    rows = slice(None) if problem is spec.problem else np.unique(place, return_index=True)[1]
+    columns = (spec.frame[name] for name in spec.uses.columns if name not in spec.uses.factors)
+    covariates = {str(column.name): column.to_numpy() for column in columns if column.dtype.kind in "fM"}
+    probe = Probe(problem, theta, cov, problem.n_beta + DEGREE * len(covariates) + 10)
+    if problem.family.continuous:
+        yield from _nearly_determined(spec, probe)
+    if (n := int(problem.paired_weights.sum())) < 6 * round(size):
+        yield (
+            f"With {n} observations for {round(size)} parameters, Wald intervals are too narrow and Wald tests reject "
+            "too often. Use model.sample(), or test(method='score')."
+        )
+    if problem.family.bound_kernel and prevalence.explains_change(probe):
+        joint = ', margins="joint"' * problem.plugin
+        yield (
+            f"The prevalences of {spec.names[0]!r} and {spec.names[1]!r} shift with the covariates, and that alone "
+            "could explain the change in rho: a binary correlation falls as an event becomes rare or common. To ask "
+            f'whether the association itself changes, refit with family="probit"{joint}.'
+        )
+    yield from _misfit(spec, probe, rows, covariates, robust)
+    if size:
+        yield from _leverage(spec, probe, rows)
+
+
+def assumption_notes(spec: Spec, theta: Array, cov: Array | None, robust: bool = False, size: float = 0) -> list[Note]:
+    """At most one. `cov` starts with that of beta, and is None or NaN for a fit that is not regular.
+
+    `size` counts the parameters of a fit that has Wald intervals, which need many rows for each.
+    """
+    with np.errstate(all="ignore"):
+        text = next(_texts(spec, theta, cov, robust, size), None)
+    return [] if text is None else [Note(AssumptionWarning, text)]

@@ -1,0 +1,57 @@
+"""Why a fit has no regular maximum, in words."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayescorr._base.errors import FitWarning, Note
+from bayescorr._engine import newton
+from bayescorr._engine.jit import Array
+from bayescorr._mle.estimate import Estimate
+from bayescorr._problem.spec import Spec
+
+_POSTERIOR = "model.sample() gives a posterior that remains valid"
+
+
+def _separation(spec: Spec, theta: Array) -> str:
+    problem = spec.problem
+    margins = [b for b in problem.blocks.values() if b.part.response is not None and b.part.by_row and b.names]
+    r = max(margins, key=lambda b: np.abs(theta[b.at]).max()).part.response or 0
+    cause = problem.family.margins[r].divergence(spec.names[r])
+    return (
+        f"{cause}, so there is no finite maximum. Merge rare levels or use fewer terms in mean= or scale=; "
+        f"{_POSTERIOR}."
+    )
+
+
+def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
+    if fit.regular:
+        return []
+    if fit.code == newton.BOUNDARY:
+        text = (
+            "The maximum is on the boundary: in some rows rho is as extreme as the binary margins allow. "
+            f"Standard errors, Wald intervals and tests are not valid there and are left out; {_POSTERIOR}, and "
+            "family='probit' has no such bound."
+        )
+    elif fit.code == newton.SEPARATED:
+        text = _separation(spec, fit.theta)
+    elif fit.code == newton.INFEASIBLE:
+        text = "No beta was found that the binary margins allow in every row. Add an intercept, or use link='tanh'."
+    elif fit.code == newton.NO_SMOOTHNESS:
+        text = (
+            "No best smoothness was found: as the smooths bend more, they come to predict some rows exactly. The "
+            f"numbers shown are where the search stopped, not estimates. Lower k, or use fewer smooths; {_POSTERIOR}."
+        )
+    elif fit.code == newton.NO_FINITE_MAXIMUM:
+        ends = "0 or 1" if spec.problem.link.low == 0 else "-1 or 1"
+        text = (
+            "There is no finite maximum: the likelihood keeps rising as coefficients grow and rho nears "
+            f"{ends} in some rows. The numbers shown are where the search stopped, not estimates. Use fewer "
+            f"terms, and none that is computed from the responses, such as their total. Otherwise {_POSTERIOR}."
+        )
+    else:
+        text = (
+            f"Newton's method stopped after {fit.n_iter} iterations without converging, so the numbers "
+            "shown are not estimates. Raise max_iter, give another start, or use fewer terms."
+        )
+    return [Note(FitWarning, text)]

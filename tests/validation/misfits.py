@@ -1,0 +1,111 @@
+"""Data that break the normal or the Bernoulli model in one way each, while rho stays the same; and a user who does
+what the warning says.
+
+Usage: python -m tests.validation.misfits [DATA SETS]
+"""
+
+import ast
+import re
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import bayescorr as bc
+
+FORMULA = "y1 + y2 ~ x"
+
+
+def pair(rng, n=500, rho=0.5, slope=0.0):
+    """A standard normal pair, whose correlation has this slope on Fisher's scale in a standard normal x."""
+    x, first, noise = rng.standard_normal((3, n))
+    rho = np.tanh(np.arctanh(rho) + slope * x)
+    return pd.DataFrame({"y1": first, "y2": rho * first + np.sqrt(1 - rho**2) * noise, "x": x})
+
+
+def both(data, change):
+    return data.assign(y1=change(data["y1"], data["x"]), y2=change(data["y2"], data["x"]))
+
+
+def extreme_pairs(rng):
+    data, sizes = pair(rng, rho=0.8), rng.choice([-1, 1], 5) * rng.uniform(2, 2.8, 5)
+    data.loc[:4, ["y1", "y2"]] = np.column_stack([sizes, -sizes])
+    return data
+
+
+def heavy_tails(rng):
+    divisor = np.sqrt(rng.chisquare(5, 500) / 5)
+    return both(pair(rng), lambda y, x: y / divisor)
+
+
+def shifting_prevalences(rng, n=3000):
+    data = pair(rng, n)
+    return data.assign(y1=1 * (data["y1"] > 0.8 - 0.5 * data["x"]), y2=1 * (data["y2"] > 0.8 - 0.4 * data["x"]))
+
+
+CASES = {
+    "mean exp(x) / 2": lambda rng: both(pair(rng), lambda y, x: y + np.exp(x) / 2),
+    "mean x² / 2 + x, in 0 < x < 3": lambda rng: both(
+        pair(rng).assign(x=rng.uniform(0, 3, 500)), lambda y, x: y + x**2 / 2 + x
+    ),
+    "mean x²": lambda rng: both(pair(rng), lambda y, x: y + x**2),
+    "SD exp(0.02 x), 20,000 rows, rho 0.8": lambda rng: both(pair(rng, 20_000, 0.8), lambda y, x: y * np.exp(x / 50)),
+    "5 rows extreme only jointly, rho 0.8": extreme_pairs,
+    "t with 5 df": heavy_tails,
+    "log-normal": lambda rng: both(pair(rng), lambda y, x: np.exp(y + x / 4)),
+    "half zeros": lambda rng: both(pair(rng), lambda y, x: np.maximum(y + x / 2, 0)),
+    "binary, shifting prevalences, 3,000 rows": shifting_prevalences,
+}
+
+
+def attempt(data, cov="hessian", **options):
+    """A fit, or None if there is no usable one."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bc.BayescorrWarning)
+        try:
+            fit = bc.Model(FORMULA, data, **options).fit_mle(cov)
+        except bc.BayescorrError:
+            return None
+    return fit if fit.reliable else None
+
+
+def remedy(text):
+    """The options that a warning names."""
+    return {key: ast.literal_eval(value) for key, value in re.findall(r'(\w+)=("[^"]*"|\("[^)]*\))', text)}
+
+
+def rejects(fit):
+    return fit is not None and fit.test().p_value < 0.05
+
+
+def follow(data):
+    """What comes of the default fit, and of doing once what its warning says."""
+    last = first = attempt(data)
+    if warned := bool(first and first.warnings):
+        (text,) = first.warnings
+        rows = ast.literal_eval(re.search(r"index ([\d, ]+)", text)[1] + ",") if "without them" in text else ()
+        last = attempt(data.drop(list(rows)), **remedy(text))
+    return {"rejects": rejects(first), "warns": warned, "rejects after advice": rejects(last), "usable": bool(last)}
+
+
+def study(make, n_sim, seed=0):
+    return pd.DataFrame([follow(make(np.random.default_rng([seed, k]))) for k in range(n_sim)]).mean()
+
+
+def on_normal_data(n_sim, n, rho, slope):
+    """How often the default fit warns, and how often it and a rank fit reject."""
+    results = []
+    for data in (pair(np.random.default_rng([1, k]), n, rho, slope) for k in range(n_sim)):
+        normal, rank = attempt(data), attempt(data, family="rank")
+        warns = [fit is None or bool(fit.warnings) for fit in (normal, rank)]
+        results.append([*warns, rejects(normal), rejects(rank)])
+    return pd.Series(np.mean(results, axis=0), ["normal warns", "rank warns", "normal rejects", "rank rejects"])
+
+
+if __name__ == "__main__":
+    size = int(sys.argv[1]) if sys.argv[1:] else 1000
+    print(pd.DataFrame({name: study(make, size) for name, make in CASES.items()}).T.round(3).to_string(), flush=True)
+    designs = [(100, 0.5, 0), (200, 0.5, 0), (500, 0.5, 0), (500, 0.3, 0.12), (500, 0.5, 0.12), (500, 0.8, 0.12)]
+    table = pd.DataFrame({design: on_normal_data(2 * size, *design) for design in designs}).T
+    print(table.rename_axis(["rows", "rho", "slope"]).round(3).to_string())
