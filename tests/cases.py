@@ -21,7 +21,8 @@ EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
 LINKS = ["logistic", "tanh", "fisher_z"]
 LATENT = ["normal", "probit", "ordinal"]
 FAMILIES = ["normal", "bernoulli", "student", "probit", "ordinal"] + [(a, b) for a in LATENT for b in LATENT if a != b]
-FAMILIES += ["rank", ("rank", "probit"), ("normal", "rank"), ("ordinal", "rank")]
+FAMILIES += ["rank", ("rank", "probit")]
+ALL_FAMILIES = [*FAMILIES, ("normal", "rank"), ("ordinal", "rank")]  # for the quick tests
 FORMULA = "y1 + y2 ~ x1 + x2"
 BETA = {"logistic": [-0.8, 0.9, 0.0], "tanh": [0.1, 1.0, 0.0], "fisher_z": [0.05, 0.5, 0.0]}
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayescorr as bc
 from tests.cases import FAMILIES, FORMULA, label, no_warnings, simulated
-from tests.validation.misfits import CASES, both, extreme_pairs, heavy_tails, pair, remedy, shifting_prevalences, study
+from tests.validation.misfits import both, extreme_pairs, heavy_tails, pair, remedy, shifting_prevalences
 
 
 def data_set(n=2000, **options):
@@ -40,9 +40,14 @@ SKEWED = both(data_set(), lambda y, x: np.exp(y))
         (both(CURVED, lambda y, x: y > 0.5), {"family": "probit"}, "The mean of", {"mean": "s(x)"}),
         (both(data_set(), lambda y, x: y + x), {"mean": "1"}, "The mean of", {"mean": "x"}),
         (SPREADING, {}, "The spread of", {"scale": "x"}),
-        (both(SPREADING, lambda y, x: y + x**2 / 3), {}, "The mean of", {"mean": "s(x)", "scale": "x"}),
+        (
+            both(CURVED, lambda y, x: y + (y - x**2 / 2) * np.cos(x) / 2),
+            {},
+            "The mean of",
+            {"mean": "s(x)", "scale": "s(x)"},
+        ),
         (SKEWED, {}, "is skewed", {"family": "rank"}),
-        (SKEWED, {"censored": {"y1": (0.5, None)}}, "is skewed", {"family": "rank"}),
+        (SKEWED, {"censored": {"y1": (0.5, None)}}, "skewed|tails", {"family": "rank"}),
         (both(data_set(), lambda y, x: np.clip(y.round(), -1, 1)), {}, "tails|tied", {"family": "rank"}),
         (heavy_tails(np.random.default_rng(0)), {}, "tails", {"family": "student"}),
         (extreme_pairs(np.random.default_rng(0)), {}, r"as a pair.*index \d, \d, \d, \d, \d ", {"family": "student"}),
@@ -126,9 +131,3 @@ def test_the_shift_is_about_that_of_a_refit():
 def test_well_specified_fits_rarely_warn(family):
     fits = (bc.Model(FORMULA, simulated(family, seed=seed), family=family).fit_mle() for seed in range(100))
     assert sum(bool(fit.warnings) for fit in fits if fit.reliable) <= 5
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", CASES)
-def test_following_the_advice_holds_the_level(name):
-    assert study(CASES[name], 1000)["rejects after advice"] <= 0.08

@@ -56,6 +56,22 @@ def test_smooths(run):
     assert "outside the range" in run("predict", "fit.nc", "--at", "x1=0.5,2", "--at", "x2=0.5").stderr
 
 
+def test_ranks_limits_and_gaps(run, tmp_path):
+    data = simulated().round(2).eval("y2 = y2.mask(index < 30)")
+    data.assign(y1=data["y1"].astype(str).mask(data["y1"] < -1, "<-1")).to_csv(tmp_path / "data.csv", index=False)
+    assert "censored=" in run("fit", "data.csv", FORMULA, status=2).stderr
+    assert "lead=0.5," in run("fit", "data.csv", FORMULA, "--censored", "y2=1", status=2).stderr
+    options = "--family rank --censored y1=text --censored y2=,1 --missing partial --format json --save fit.nc"
+    found = strict(run("fit", "data.csv", FORMULA, *options.split()).stdout)["mle"]
+    censored = {"y1": -1 * (data["y1"] < -1), "y2": (None, 1)}
+    fit = bc.Model(
+        FORMULA, data.eval("y1 = y1.clip(-1)"), family="rank", censored=censored, missing="partial"
+    ).fit_mle()
+    assert found["beta"] == pytest.approx(fit.beta.to_dict())
+    assert found["incomplete"]["y2"] == {"left": 0, "right": (data["y2"] >= 1).sum(), "missing": 30}
+    assert "Kendall's tau" in run("predict", "fit.nc", "--at", "x1=0", "--at", "x2=0", "--measure", "kendall").stdout
+
+
 def test_demo(run, tmp_path):
     printed = run("demo", "--report", "demo.html").stdout
     assert all(words in printed for words in ("mle", "bayes", "sex[T.Male]", "looks sound", "Posterior rho"))

@@ -60,8 +60,11 @@ def test_displays_and_plots_say_when_rho_is_latent(family):
 def test_model_checks(family):
     mle, _, post = fits_for(family)
     loo = post.loo()
-    assert loo.elpd == pytest.approx(-mle.aic / 2, abs=2)
-    assert loo.n_bad == 0
+    # The two agree only to order p**2 / n, which shows with the 40 or so parameters of two rank margins. Those also
+    # give a row that is extreme in both a covariate and a response much more influence.
+    ranked = "rank" in family
+    assert loo.elpd == pytest.approx(-mle.aic / 2, abs=2 + ranked * loo.p_loo**2 / mle.n_obs)
+    assert loo.n_bad <= ranked
     assert post.posterior_predictive("x1", bins=4, draws=200).table["p_value"].between(0.001, 0.999).all()
     assert (post.sensitivity()["prior"] < 0.05).all()
     assert post.model.prior_predictive(200, seed=1).rho().abs().max(axis=None) < 1

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayescorr as bc
 from bayescorr._families.states import MISSING, Observer, Pairs
-from tests.cases import BETA, FAMILIES, FORMULA, hidden, label, no_warnings, same, simulated, table
+from tests.cases import ALL_FAMILIES, BETA, FORMULA, hidden, label, no_warnings, same, simulated, table
 
 QUIET = {"seed": 1, "progress": False}
 LIMITS = {"lead": (0.6, None), "mercury": (None, 2.5)}
@@ -157,7 +157,7 @@ def test_marks_survive_a_file(decimal, tmp_path):
     same(fit.beta, bc.Model(METALS, metals(), censored=LIMITS).fit_mle().beta)
 
 
-@pytest.mark.parametrize("family", FAMILIES, ids=label)
+@pytest.mark.parametrize("family", ALL_FAMILIES, ids=label)
 def test_rows_with_one_response_remove_the_bias_of_dropping_them(family):
     data = simulated(family, 20_000)
     high = data["y1"].astype(float) > data["y1"].astype(float).mean()
@@ -212,9 +212,9 @@ def test_every_method(family, tmp_path):
     model = bc.Model(FORMULA, data, **options)
     mle, mode, post = model.fit_mle(), model.fit_map(), model.sample(500, **QUIET)
     boots = [mle.bootstrap(300, kind=kind, **QUIET) for kind in ("pairs", "parametric")]
-    for fit in (mode, post, *boots):
+    for fit, like in zip((mode, post, *boots), (mle, mle, model.fit_mle("sandwich"), mle)):
         assert ((fit.beta - mle.beta).abs() < 0.6 * mle.se).all()
-        assert fit.se.to_numpy() == pytest.approx(mle.se.to_numpy(), rel=0.25)
+        assert fit.se.to_numpy() == pytest.approx(like.se.to_numpy(), rel=0.25)
     assert [mle.test(method=way).statistic for way in ("lr", "score")] == pytest.approx(
         [mle.test().statistic] * 2, 0.25
     )

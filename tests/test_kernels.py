@@ -11,7 +11,7 @@ from bayescorr._engine import jit
 from bayescorr._engine.evaluate import evaluate
 from bayescorr._families.links import LINKS as LINK_OBJECTS
 from bayescorr._families.rectangle import OPEN, log_rectangle
-from tests.cases import FAMILIES, LINKS, hidden, label, model_for
+from tests.cases import ALL_FAMILIES, LINKS, hidden, label, model_for
 
 
 def differences(function, at, step=1e-5):
@@ -19,7 +19,7 @@ def differences(function, at, step=1e-5):
 
 
 @pytest.mark.parametrize("link", LINKS)
-@pytest.mark.parametrize("family", FAMILIES, ids=label)
+@pytest.mark.parametrize("family", ALL_FAMILIES, ids=label)
 def test_gradient_and_hessian(family, link):
     scale = "x1" if family in ("normal", "student") else "1"
     problem = model_for(family, 120, link, scale=scale)._spec.problem
@@ -29,7 +29,7 @@ def test_gradient_and_hessian(family, link):
     assert hessian == pytest.approx(differences(lambda t: problem.derivatives(t)[1], theta), rel=1e-6, abs=1e-5)
 
 
-@pytest.mark.parametrize("family", FAMILIES, ids=label)
+@pytest.mark.parametrize("family", ALL_FAMILIES, ids=label)
 def test_gradient_and_hessian_with_ties_gaps_and_censoring(family):
     data, options = hidden(family, 150)
     problem = bc.Model("y1 + y2 ~ x1", data.round(1), **options)._spec.problem
@@ -75,7 +75,7 @@ def test_exp_and_log():
     assert all(np.isnan(_exp_and_log(x)[1]) for x in (0.0, -1.0, np.inf))
 
 
-@pytest.mark.parametrize("family", FAMILIES, ids=label)
+@pytest.mark.parametrize("family", ALL_FAMILIES, ids=label)
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e200, -1e200])
 def test_extreme_parameters_never_look_better_than_the_maximum(family, value):
     fit = model_for(family, 200).fit_mle()

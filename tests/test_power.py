@@ -17,7 +17,7 @@ def test_the_table_is_that_of_a_plain_loop(test):
     table = bc.power_study(70, truth, test=test, n_sim=60, **options, **QUIET).table.set_index("term")
     scenario = make_scenario(truth, "bernoulli", "fisher_z", None, Margins())
     drawn = [scenario.draw(70, np.random.default_rng([1, 70, k])) for k in range(60)]
-    fits = [bc.Model.from_arrays(d.y, d.covariates.frame(), **options).fit_mle() for d in drawn]
+    fits = [bc.Model.from_arrays(d.pairs.y, d.covariates.frame(), **options).fit_mle() for d in drawn]
     good = [(fit, d) for fit, d in zip(fits, drawn) if fit.status == "converged"]
     errors = np.array([fit.beta - truth for fit, _ in good])
     assert 0 < table.loc["global", "failed"] == pytest.approx(1 - len(good) / 60)

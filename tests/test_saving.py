@@ -22,6 +22,7 @@ STORED = sorted((ROOT / "tests" / "saved").glob("v*/*.nc"))
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
 def test_every_kind_is_stored_from_both_generations(version):
     kinds = ("mle", "map", "bootstrap", "posterior", "grouped", *["smooth", "smooth-posterior"] * (version > 1))
+    kinds += ("rank", "rank-posterior", "censored") * (version > 2)
     found = {path.stem for path in STORED if path.parent.name == f"v{version}"}
     assert found == {f"{kind}-pymc{major}" for kind in kinds for major in (5, 6)}
 
@@ -33,6 +34,15 @@ def test_stored_files_give_their_answers(path):
         found = write.answers(bc.load(path))
     for name, values in json.loads(path.with_suffix(".json").read_text()).items():
         assert found[name] == pytest.approx(values, rel=1e-9, abs=1e-12)
+
+
+@pytest.mark.parametrize("path", [p for p in STORED if p.stem[:-6] in ("rank", "censored")], ids=lambda path: path.stem)
+def test_a_stored_margin_is_rebuilt_as_it_was(path):
+    """Its scores, waves and penalty are not in the file, and predictions of rho would not show a change in them."""
+    fit = bc.load(path)
+    again = fit.model.fit_mle()
+    assert again.loglik == pytest.approx(fit.loglik, abs=1e-6)
+    assert again._theta == pytest.approx(fit._theta, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", corrected.MODELS)

@@ -113,7 +113,9 @@ class Target:
 
     def functions(self) -> tuple[Callable[[Array], tuple[float, Array]], Callable[[Array], Array]]:
         """For one thread: z to its log density and gradient, and z to the parameters."""
-        penalty = joined(self.priors.penalty(), normal_penalty(self.problem.ridge))
+        ridge, held = self.problem.ridge, normal_penalty(self.problem.ridge)
+        held.shapes[:, 3] = np.log(ridge[ridge > 0] / (2 * np.pi)) / 2  # as a prior, it is normalised
+        penalty = joined(self.priors.penalty(), held)
         fixed = self.geometry, self.problem.stage(), penalty, self.problem.data
         scratch, memory, size = (block.aligned(block.LENGTH), np.zeros((5, len(self.geometry.centre))), self.size)
 

@@ -19,7 +19,8 @@ _CAUSES = {
     "mean": "The mean of {} follows the covariates in a way that the model misses",
     "scale": "The spread of {} changes with the covariates in a way that the model misses",
     "skew": "{} is skewed",
-    "tails": "{} has heavier or lighter tails than a normal variable",
+    "heavy": "{} has heavy tails",
+    "short": "{} has short tails",
     "ties": "{} has many tied values",
     "joint": "Some rows are more extreme as a pair than the family allows",
 }
@@ -109,12 +110,12 @@ def _consequence(finding: Finding) -> str:
     return f"beta would move by {'over 10' if finding.shift > 10 else f'about {finding.shift:.1f}'} standard errors"
 
 
-def _misfit(spec: Spec, probe: Probe, rows: Array | slice, covariates: dict[str, Array], robust: bool) -> Iterator[str]:
+def _misfit(spec: Spec, probe: Probe, rows: Array, covariates: dict[str, Array], robust: bool) -> Iterator[str]:
     problem = probe.problem
     parts = [
         name for name, b in problem.blocks.items() if b.part.role in ("mean", "scale") and name not in spec.flexible
     ]
-    values = {name: column[rows][probe.rows].astype(float) for name, column in covariates.items() if parts}
+    values = {name: column[rows].astype(float) for name, column in covariates.items() if parts}
     misfit = find_misfit(probe, parts, values, robust)
     if (finding := misfit.finding) is None:
         return
@@ -122,7 +123,7 @@ def _misfit(spec: Spec, probe: Probe, rows: Array | slice, covariates: dict[str,
     text = f"{cause}. Allowing for that, {_consequence(finding)}."
     one_sided = misfit.one_sided and not misfit.skewed
     if len(misfit.outliers) and (finding.kind == "joint" or one_sided):
-        labels = spec.source.index[spec.frame.index[rows][probe.rows][misfit.outliers]]
+        labels = spec.source.index[spec.frame.index[rows][misfit.outliers]]
         text += f" Check the rows with index {listing(labels, 10)} for errors."
     if one_sided:
         yield f"{text} They lie at similar covariate values, and pass for a change in rho there. Refit without them."
@@ -130,12 +131,12 @@ def _misfit(spec: Spec, probe: Probe, rows: Array | slice, covariates: dict[str,
         yield f"{text} {_remedy(spec, misfit)}"
 
 
-def _leverage(spec: Spec, probe: Probe, rows: Array | slice) -> Iterator[str]:
+def _leverage(spec: Spec, probe: Probe, rows: Array) -> Iterator[str]:
     problem = probe.problem
     q = problem.design("beta")[problem.is_free[: problem.n_beta]]
     leverage = np.einsum("ji,ji->i", q, q) * (problem.paired_weights > 0) / probe.whole.n_obs
     if leverage.max() > _MOST_LEVERAGE and probe.finds_change:
-        label = spec.source.index[spec.frame.index[rows][probe.rows][[leverage.argmax()]]]
+        label = spec.source.index[spec.frame.index[rows][[leverage.argmax()]]]
         yield (
             f"The change in rho rests on a few rows with unusual covariates, above all that with index "
             f"{listing(label)}, so Wald tests reject too often. Take the logarithm of a skewed covariate, or merge "
@@ -150,10 +151,10 @@ def _texts(spec: Spec, theta: Array, cov: Array | None, robust: bool, size: floa
     if cov is None or not np.isfinite(cov).all():
         return
     problem, place = spec.problem.merged()
-    rows = slice(None) if problem is spec.problem else np.unique(place, return_index=True)[1]
     columns = (spec.frame[name] for name in spec.uses.columns if name not in spec.uses.factors)
     covariates = {str(column.name): column.to_numpy() for column in columns if column.dtype.kind in "fM"}
     probe = Probe(problem, theta, cov, problem.n_beta + DEGREE * len(covariates) + 10)
+    rows = probe.rows if problem is spec.problem else np.unique(place, return_index=True)[1][probe.rows]  # of the frame
     if problem.family.continuous:
         yield from _nearly_determined(spec, probe)
     if (n := int(problem.paired_weights.sum())) < 6 * round(size):

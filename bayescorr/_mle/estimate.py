@@ -54,7 +54,7 @@ def _from_fewer_rows(problem: Problem, penalty: Penalty) -> Array | None:
     """A start for margins with many parameters. It spares a large table two thirds of the iterations."""
     if problem.n_rows < 3000 or problem.groupings:
         return None
-    rows = np.sort(np.random.default_rng(0).choice(problem.n_rows, problem.n_rows // 8, replace=False))
+    rows = problem.some_rows(problem.n_rows // 8)
     rough = estimate(problem.with_rows(rows, problem.weights[rows]), penalty, None, 15, 1e-2)
     return rough.theta if rough.regular else None
 

@@ -32,7 +32,7 @@ _TIED = 0.1  # the share of rows with one value at which a response is not conti
 class Finding(NamedTuple):
     """A misfit that matters."""
 
-    kind: str  # "mean", "scale", "skew", "tails", "ties" or "joint"
+    kind: str  # "mean", "scale", "skew", "heavy", "short", "ties" or "joint"
     response: int
     shift: float  # of beta, in standard errors
     ratio: float = 1.0  # of the standard error that the data bear out, to the fit's
@@ -192,7 +192,7 @@ class _Search:
             misfit.p_shape = min(misfit.p_shape, p_skew, 2 * ndtr(tails))
             misfit.heavy |= tails > 0 and _normal_tail(tails) < _EVIDENT
             if misfit.finding is None and min(p_skew, _normal_tail(tails)) < _EVIDENT:
-                evident.append(("skew" if p_skew < _EVIDENT else "tails", r))
+                evident.append(("skew" if p_skew < _EVIDENT else "heavy" if tails > 0 else "short", r))
                 slots = slots.copy()
                 slots[self._at(f"mean{r + 1}")] += self._sd(r) * (
                     residuals - rough_scores(residuals, drawn[shares > 0])
@@ -266,7 +266,7 @@ class _Search:
         one, two = (self._residuals(r, probe.slots)[0] for r in (0, 1))
         along, across = (squares / (self.shares @ squares) for squares in ((one + two) ** 2, (one - two) ** 2))
         far = np.flatnonzero(along + across > 2 * np.log(20 * probe.n))
-        if not 3 <= len(far) <= 10:
+        if len(far) > 10 or (~self.far[far]).sum() < 3:
             return
         (scores := along - across)[far] = 0.0
         if each.pattern(each.moments(scores), (0,), each.of("beta")).p_value > 0.05:
@@ -287,6 +287,7 @@ def find_misfit(probe: Probe, parts: Sequence[str], covariates: Mapping[str, Arr
     search.ties()
     if isinstance(family, Gaussian) and not family.discrete:
         search.extremes()
-    if search.is_plain and probe.finds_change and not (search.misfit.heavy or search.misfit.skewed):
+    unexplained = search.misfit.finding is None or search.misfit.finding.kind in ("joint", "heavy")
+    if search.is_plain and unexplained and probe.finds_change and not search.misfit.skewed:
         search.masked_extremes()
     return search.misfit

@@ -18,7 +18,7 @@ from bayescorr._engine.jit import Array
 from bayescorr._mle import hypotheses
 from bayescorr._problem.problem import Problem
 
-_MOST_CELLS = 20_000_000  # a larger table is checked on evenly spaced rows
+_MOST_CELLS = 20_000_000  # a larger table is checked on a sample of its rows
 
 
 class Effect(NamedTuple):
@@ -41,9 +41,10 @@ class Probe:
 
     def __init__(self, whole: Problem, theta: Array, cov: Array, width: int) -> None:
         self.whole, self.theta, self.cov = whole, theta, cov[: whole.n_beta, : whole.n_beta]
-        self.rows = slice(None, None, whole.n_rows * width // _MOST_CELLS + 1)
-        every = self.rows.step == 1
-        self.problem = whole if every else whole.with_rows(np.arange(whole.n_rows)[self.rows], whole.weights[self.rows])
+        self.problem, self.rows = whole, np.arange(whole.n_rows)
+        if whole.n_rows * width > _MOST_CELLS:
+            self.rows = whole.some_rows(_MOST_CELLS // width)
+            self.problem = whole.with_rows(self.rows, whole.weights[self.rows])
         self.weights, self.n = self.problem.weights, self.problem.n_obs
         lines = [line.py_func(k) for line in (block.slot, block.d1) for k in range(whole.family.n_slots)]
         self.slots, self.scores = np.split(self.problem.by_row(theta, lines)[0], 2)

@@ -47,7 +47,8 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
         text = (
             "There is no finite maximum: the likelihood keeps rising as coefficients grow and rho nears "
             f"{ends} in some rows. The numbers shown are where the search stopped, not estimates. Use fewer "
-            f"terms, and none that is computed from the responses, such as their total. Otherwise {_POSTERIOR}."
+            f"terms, and none that is computed from the responses, such as their total. Take the logarithm of a "
+            f"covariate that has far-out values. Otherwise {_POSTERIOR}."
         )
     else:
         text = (

@@ -45,7 +45,7 @@ def _block(
 ) -> Block:
     if design is None:
         names = part.labels(observed)
-        own, size = part.columns(observed.values, len(names)), len(names)
+        own, size = part.columns(observed.values[:1], len(names)), len(names)  # `response_columns` fills them in
         basis, spreads = Basis(names, np.eye(size), np.eye(size), not own, len(part.spreads)), part.spreads
         places, orthonormal = columns.add(own) if own else np.array([ONES]), np.ones((1, len(observed.values)))
     else:

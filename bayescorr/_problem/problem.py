@@ -342,6 +342,10 @@ class Problem:
         responses = [margin.kernel_values(values) for margin, values in zip(self.family.margins, standard)]
         return np.array(places), np.stack(responses + own, axis=-2)
 
+    def some_rows(self, size: int) -> Array:
+        """A random sample, and always the same one. Evenly spaced rows could miss a level of a factor."""
+        return np.sort(np.random.default_rng(0).choice(self.n_rows, size, replace=False))
+
     def with_rows(self, rows: Array, weights: Array) -> Problem:
         """The same model, in the same basis, on these rows with these weights."""
         data = block.aligned(len(self.data), padded(len(rows)))

@@ -30,7 +30,14 @@ def fits():
     coarse = data().assign(long=lambda d: d["mg/dL"] > 45)
     grouped = bc.Model("long + year ~ sex + (1 | island)", coarse, family=("probit", "ordinal"), mean="sex")
     smooth = bc.Model("`mg/dL` + bill_depth_mm ~ s(`body mass`, k=5, by=sex)", data(), mean="species + s(`body mass`)")
+    gappy = data().assign(bill_depth_mm=lambda d: d["bill_depth_mm"].mask(d.index % 9 == 0))
+    options = {"censored": {"mg/dL": (37, 52)}, "missing": "partial"}
+    rank = bc.Model("`mg/dL` + bill_depth_mm ~ `body mass` * sex", gappy, family="rank", **options)
+    marked = gappy.assign(**{"mg/dL": lambda d: d["mg/dL"].astype(object).mask(d["mg/dL"] < 38, "<38")})
     return {
+        "rank": rank.fit_mle(),
+        "rank-posterior": rank.sample(50, chains=2, seed=1),
+        "censored": bc.Model(FORMULA, marked, censored={"mg/dL": "text"}, missing="partial").fit_mle(),
         "smooth": smooth.fit_mle(),
         "smooth-posterior": smooth.sample(50, chains=2, seed=1),
         "mle": model.fit_mle(),

@@ -1,18 +1,19 @@
 """Data that break the normal or the Bernoulli model in one way each, while rho stays the same; and a user who does
 what the warning says.
 
-Usage: python -m tests.validation.misfits [DATA SETS]
+Usage: python -m tests.validation.misfits
 """
 
 import ast
 import re
-import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import bayescorr as bc
+from tests.measure import in_parallel, markdown
 
 FORMULA = "y1 + y2 ~ x"
 
@@ -50,6 +51,7 @@ CASES = {
         pair(rng).assign(x=rng.uniform(0, 3, 500)), lambda y, x: y + x**2 / 2 + x
     ),
     "mean x²": lambda rng: both(pair(rng), lambda y, x: y + x**2),
+    "SD exp(x / 2)": lambda rng: both(pair(rng), lambda y, x: y * np.exp(x / 2)),
     "SD exp(0.02 x), 20,000 rows, rho 0.8": lambda rng: both(pair(rng, 20_000, 0.8), lambda y, x: y * np.exp(x / 50)),
     "5 rows extreme only jointly, rho 0.8": extreme_pairs,
     "t with 5 df": heavy_tails,
@@ -57,6 +59,8 @@ CASES = {
     "half zeros": lambda rng: both(pair(rng), lambda y, x: np.maximum(y + x / 2, 0)),
     "binary, shifting prevalences, 3,000 rows": shifting_prevalences,
 }
+# The rows, rho and its slope, of data that meet the normal model.
+NORMAL = [(100, 0.5, 0), (200, 0.5, 0), (500, 0.5, 0), (500, 0.3, 0.12), (500, 0.5, 0.12), (500, 0.8, 0.12)]
 
 
 def attempt(data, cov="hessian", **options):
@@ -89,23 +93,27 @@ def follow(data):
     return {"rejects": rejects(first), "warns": warned, "rejects after advice": rejects(last), "usable": bool(last)}
 
 
-def study(make, n_sim, seed=0):
-    return pd.DataFrame([follow(make(np.random.default_rng([seed, k]))) for k in range(n_sim)]).mean()
+def _followed(name, seed):
+    return follow(CASES[name](np.random.default_rng([0, seed])))
 
 
-def on_normal_data(n_sim, n, rho, slope):
-    """How often the default fit warns, and how often it and a rank fit reject."""
-    results = []
-    for data in (pair(np.random.default_rng([1, k]), n, rho, slope) for k in range(n_sim)):
-        normal, rank = attempt(data), attempt(data, family="rank")
-        warns = [fit is None or bool(fit.warnings) for fit in (normal, rank)]
-        results.append([*warns, rejects(normal), rejects(rank)])
-    return pd.Series(np.mean(results, axis=0), ["normal warns", "rank warns", "normal rejects", "rank rejects"])
+def study(name, n_sim=1000):
+    return {"data": name, **pd.DataFrame(in_parallel(partial(_followed, name), range(n_sim))).mean()}
+
+
+def _both_fits(design, seed):
+    data = pair(np.random.default_rng([1, seed]), *design)
+    normal, rank = attempt(data), attempt(data, family="rank")
+    return *(fit is None or bool(fit.warnings) for fit in (normal, rank)), rejects(normal), rejects(rank)
+
+
+def on_normal_data(design, n_sim=2000):
+    """How often the default fit and a rank fit warn, and how often they reject."""
+    shares = np.mean(in_parallel(partial(_both_fits, design), range(n_sim)), axis=0)
+    names = "rows", "rho", "slope", "normal warns", "rank warns", "normal rejects", "rank rejects"
+    return dict(zip(names, [*map(str, design), *shares]))
 
 
 if __name__ == "__main__":
-    size = int(sys.argv[1]) if sys.argv[1:] else 1000
-    print(pd.DataFrame({name: study(make, size) for name, make in CASES.items()}).T.round(3).to_string(), flush=True)
-    designs = [(100, 0.5, 0), (200, 0.5, 0), (500, 0.5, 0), (500, 0.3, 0.12), (500, 0.5, 0.12), (500, 0.8, 0.12)]
-    table = pd.DataFrame({design: on_normal_data(2 * size, *design) for design in designs}).T
-    print(table.rename_axis(["rows", "rho", "slope"]).round(3).to_string())
+    print(markdown(pd.DataFrame(map(study, CASES))), end="\n\n", flush=True)
+    print(markdown(pd.DataFrame(map(on_normal_data, NORMAL))))

@@ -18,8 +18,9 @@ _NARROWEST = 0.05  # a narrower tie is a point, which changes a variance of 1 by
 _SWEEPS = 30  # of Turnbull's algorithm. It need not converge, since the margin refines the scores.
 
 # The most extreme ranks at each end are pooled into one interval. Their scores are noisy, and where a covariate drives
-# both responses the noise is the same in both, and would pass for a correlation near 1.
-_POOLED_ROWS, _POOLED_SHARES = 10, (0.005, 0.04)
+# both responses the noise is the same in both, and would pass for a correlation near 1. And the
+# tails are where a response's shape is most apt to change with the covariates.
+_POOLED_ROWS, _POOLED_SHARES = 10, (0.02, 0.04)
 
 
 class Waves(NamedTuple):
