@@ -50,7 +50,12 @@ SKEWED = both(data_set(), lambda y, x: np.exp(y))
         (SKEWED, {"censored": {"y1": (0.5, None)}}, "skewed|tails", {"family": "rank"}),
         (both(data_set(), lambda y, x: np.clip(y.round(), -1, 1)), {}, "tails|tied", {"family": "rank"}),
         (heavy_tails(np.random.default_rng(0)), {}, "tails", {"family": "student"}),
-        (extreme_pairs(np.random.default_rng(0)), {}, r"as a pair.*index \d, \d, \d, \d, \d ", {"family": "student"}),
+        (
+            extreme_pairs(np.random.default_rng(0)),
+            {},
+            r"as a pair.*index \d, \d, \d, \d, \d ",
+            {"family": "student", "cov": "sandwich"},
+        ),
         (extreme_pairs(np.random.default_rng(0)), {"family": "rank"}, "as a pair", {"cov": "sandwich"}),
         (shifting_prevalences(np.random.default_rng(0), 30_000), {}, "prevalences", {"family": "probit"}),
     ],

@@ -149,6 +149,17 @@ def test_refusals(change, options, message):
         fitted(costs().eval(change), **options)
 
 
+def test_a_covariate_made_from_the_responses_warns():
+    with pytest.warns(bc.AssumptionWarning, match="all but determines"):
+        fitted(simulated().eval("total = y1 + y2"), "y1 + y2 ~ total")
+
+
+def test_a_prior_on_the_mean_is_on_its_intercept():
+    priors = bc.Model(FORMULA, costs(), family="rank", priors={"mean": bc.Prior("Normal", sigma=3)}).priors
+    assert priors["mean1[Intercept]"] == "Normal(mu=0, sigma=3)"
+    assert priors["mean1"].startswith("a fixed normal penalty")
+
+
 def test_categories_need_an_order():
     data = simulated("ordinal")
     words = data.assign(y1=data["y1"].cat.rename_categories(["low", "fair", "good", "best"]))

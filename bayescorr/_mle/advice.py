@@ -46,9 +46,11 @@ def _nearly_determined(spec: Spec, probe: Probe) -> Iterator[str]:
     problem = probe.problem
     weights = problem.paired_weights
     left = np.average(1 - problem.link.rho(probe.slots[0]) ** 2, weights=weights)
-    if left < 1e-3:
+    # Scores and curves are only close to the responses and their means, so ranks leave more unexplained.
+    most, ratio = (0.02, 20) if any(margin.is_ranked for margin in problem.family.margins) else (1e-3, 100)
+    if left < most:
         cov = np.cov(problem.y.T, aweights=weights)
-        if 1 - cov[0, 1] / cov[0, 0] * cov[0, 1] / cov[1, 1] > 100 * left:
+        if 1 - cov[0, 1] / cov[0, 0] * cov[0, 1] / cov[1, 1] > ratio * left:
             yield (
                 f"Given the terms of the means, {spec.names[0]!r} all but determines {spec.names[1]!r}, so rho says "
                 "little about them. If a term is computed from the responses, such as their total or difference, "
@@ -87,9 +89,10 @@ def _remedy(spec: Spec, misfit: Misfit) -> str:
     given = " and ".join(f"{role}=" for role in ("mean", "scale") if getattr(spec.options, role) is not None)
     names = [margin.name for margin in family.margins]
     can_be_student = family.name in ("normal", "student") and not spec.formulas.censored
+    joint = misfit.finding is not None and misfit.finding.kind == "joint"
     if "normal" in names and (misfit.skewed or (misfit.heavy and not can_be_student)):
         chosen["family"] = ["rank" if name == "normal" else name for name in names]
-    elif misfit.finding and misfit.finding.kind == "joint" and not can_be_student:
+    elif joint and not can_be_student:
         return 'Use fit_mle(cov="sandwich").'
     elif family.name == "rank":
         return f"Refit without {given}."
@@ -100,7 +103,9 @@ def _remedy(spec: Spec, misfit: Misfit) -> str:
     if spec.problem.plugin and ("family" in chosen or any(misfit.curved.values())):
         chosen["margins"] = ["joint"] * 2
     options = ", ".join(f"{key}={_spelled(pair)}" for key, pair in chosen.items())
-    return f"Refit with {options}{f', and without {given}' if given else ''}."
+    # A few wild rows are not t-distributed either, so the Student family's own standard errors are a little small.
+    more = f", and without {given}" if given else ', and use fit_mle(cov="sandwich")' * joint
+    return f"Refit with {options}{more}."
 
 
 def _consequence(finding: Finding) -> str:

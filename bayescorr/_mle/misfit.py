@@ -112,15 +112,23 @@ class _Search:
 
     def means(self) -> None:
         each, sds = self.candidates, {part: self._sd(int(part[-1]) - 1) for part in self.parts if "mean" in part}
-        moments = {part: each.moments(self.scores[self._at(part)].sum(axis=0) * sd) for part, sd in sds.items()}
+        scores = {part: self.scores[self._at(part)].sum(axis=0) * sd for part, sd in sds.items()}
+        moments = {part: each.moments(own) for part, own in scores.items()}
         found = self._patterns(moments, each.everything)
-        worst = min(found, key=lambda part: found[part].p_value, default=None)
-        if worst is None or found[worst].p_value > _SUSPECT:
+        if min((pattern.p_value for pattern in found.values()), default=1.0) > _SUSPECT:
+            return
+        fitted = {part: pattern.coefficients @ each.columns for part, pattern in found.items()}
+        for part, (products, variance) in moments.items():  # a spurious curve lies where the spread is largest
+            where = self.shares * fitted[part] ** 2
+            local = where @ (scores[part] - fitted[part]) ** 2 / where.sum()
+            moments[part] = products, max(variance, local)
+        p_values = {part: pattern.p_value for part, pattern in self._patterns(moments, each.everything).items()}
+        if p_values[worst := min(p_values, key=p_values.__getitem__)] > _SUSPECT:
             return
         slots = self._repaired(
-            {part: found[part].coefficients @ each.columns * sd / moments[part][1] for part, sd in sds.items()}
+            {part: fitted[part] * sd / (self.shares @ scores[part] ** 2) for part, sd in sds.items()}
         )
-        if found[worst].p_value < _EVIDENT:
+        if p_values[worst] < _EVIDENT:
             self._judge("mean", worst, True, slots)
         self._note_curves("mean", moments)
         self.slots, self.scores = slots, self.probe.scores_at(slots, independent=True)
@@ -140,6 +148,8 @@ class _Search:
         if least > _SUSPECT and not fragile:
             return
         changes = {part: self._log_change(lines[part], moments[part]) for part in parts}
+        if max(np.abs(change).max() for change in changes.values()) > 0.5:
+            changes, squares = self._refined(changes, squares)
         # A line in the log SD is a curve in the squares, so curves are sought in what the line leaves.
         moments = {part: self._spread_moments(own * np.exp(-2 * changes[part])) for part, own in squares.items()}
         for part, curve in self._patterns(moments, each.everything).items():
@@ -149,6 +159,22 @@ class _Search:
         if least < _EVIDENT or fragile:
             self._judge("scale", min(parts, key=p_values.__getitem__), least < _EVIDENT, self.slots)
         self._note_curves("scale", moments)
+
+    def _refined(
+        self, changes: dict[str, Array], squares: dict[str, Array]
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """A large change in spread takes more steps, and reweights the mean. What they leave would pass for tails."""
+        each = self.candidates
+        for part in (part for part in changes if self.is_plain and not self.is_student):
+            r, mean = int(part[-1]) - 1, part.replace("scale", "mean")
+            x, residuals = each.columns[list(each.of(mean))], self._residuals(r, self.slots)[0] * self._sd(r)
+            weighted = x * (self.shares * np.exp(-2 * changes[part]) / self._sd(r) ** 2)
+            shift = np.linalg.lstsq(weighted @ x.T, weighted @ residuals)[0] @ x
+            self.slots, squares[part] = self._repaired({mean: shift}), ((residuals - shift) / self._sd(r)) ** 2
+            for _ in range(2):
+                moments = self._spread_moments(squares[part] * np.exp(-2 * changes[part]))
+                changes[part] += self._log_change(each.pattern(moments, each.of(part), each.of("beta")), moments)
+        return changes, squares
 
     def _capped(self, squares: Array) -> Array:
         """A cap keeps a few rows from hiding a pattern."""
@@ -285,7 +311,9 @@ def find_misfit(probe: Probe, parts: Sequence[str], covariates: Mapping[str, Arr
         search.spreads()
     search.shapes()
     search.ties()
-    if isinstance(family, Gaussian) and not family.discrete:
+    found = search.misfit.finding
+    bent = found is not None and found.kind in ("mean", "scale") and found.shift > 3  # distances need a sound rho
+    if isinstance(family, Gaussian) and not family.discrete and not bent:
         search.extremes()
     unexplained = search.misfit.finding is None or search.misfit.finding.kind in ("joint", "heavy")
     if search.is_plain and unexplained and probe.finds_change and not search.misfit.skewed:

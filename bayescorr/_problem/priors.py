@@ -192,7 +192,7 @@ def resolve_priors(priors: Any, problem: Problem) -> PriorSet:
     pieces = [] if flat else [rows for b in blocks for rows in _block_rows(problem, b, given)]
     matrix, shift, supports = np.eye(size), np.zeros(size), [REAL] * size
     chosen = [_FLAT if j >= problem.n_fixed or problem.is_free[j] else None for j in range(size)]
-    words = {b.part.name: str(_FLAT) for b in blocks if flat}
+    words = {b.part.name: str(_FLAT) for b in blocks if flat and not b.part.is_held}
     for rows in pieces + [_sd_row(problem, term, given) for term in problem.penalised]:
         matrix[rows.at, : rows.matrix.shape[1]], shift[rows.at] = rows.matrix[:, :size], rows.shift
         words |= rows.words
@@ -201,5 +201,5 @@ def resolve_priors(priors: Any, problem: Problem) -> PriorSet:
     for b in blocks:
         if len(b.spreads):
             held = f"a fixed normal penalty, with SDs of {b.spreads.min():.2g} to {b.spreads.max():.2g}"
-            words[b.part.name] = held if b.part.is_held else f"{words[b.part.name]}; {held}"
+            words[b.part.name] = f"{words[b.part.name]}; {held}" if b.part.name in words else held
     return PriorSet(matrix, shift, tuple(chosen), tuple(supports), words)
