@@ -7,6 +7,7 @@ nav:
   - Start: index.md
   - The models: models.md
   - Choosing a family and a link: choosing.md
+  - Real outcomes: outcomes.md
   - Smooths: smooths.md
   - Reading the results: results.md
   - Priors: priors.md

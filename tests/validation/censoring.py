@@ -12,7 +12,7 @@ import bayescorr as bc
 from tests.measure import in_parallel, markdown
 
 BETA = [0.6, 1.0]
-CASES = [("normal", "MLE", 2000), ("normal", "posterior", 600), ("rank", "MLE", 2000), ("rank", "posterior", 300)]
+CASES = [("normal", "MLE", 2000), ("normal", "posterior", 1000), ("rank", "MLE", 2000), ("rank", "posterior", 400)]
 
 
 def _covers(family, method, seed):
