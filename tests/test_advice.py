@@ -47,6 +47,12 @@ SKEWED = both(data_set(), lambda y, x: np.exp(y))
             {"mean": "s(x)", "scale": "s(x)"},
         ),
         (SKEWED, {}, "is skewed", {"family": "rank"}),
+        (
+            both(data_set(), lambda y, x: y.round()),
+            {"family": "student"},
+            "tied",
+            {"family": "rank"},
+        ),
         (SKEWED, {"censored": {"y1": (0.5, None)}}, "skewed|tails", {"family": "rank"}),
         (both(data_set(), lambda y, x: np.clip(y.round(), -1, 1)), {}, "tails|tied", {"family": "rank"}),
         (heavy_tails(np.random.default_rng(0)), {}, "tails", {"family": "student"}),
@@ -136,3 +142,8 @@ def test_the_shift_is_about_that_of_a_refit():
 def test_well_specified_fits_rarely_warn(family):
     fits = (bc.Model(FORMULA, simulated(family, seed=seed), family=family).fit_mle() for seed in range(100))
     assert sum(bool(fit.warnings) for fit in fits if fit.reliable) <= 5
+
+
+def test_a_student_fit_that_ties_defeat_points_to_ranks():
+    with pytest.warns(bc.FitWarning, match="many tied values, use family='rank'"):
+        bc.Model("y1 + y2 ~ x", both(data_set(), lambda y, x: np.maximum(y, 0)), family="student").fit_mle()

@@ -66,6 +66,11 @@ def _union(sides: Sequence[Terms]) -> Uses:
     return uses
 
 
+def _check_headers(formulas: Formulas, source: pd.DataFrame) -> None:
+    for name in formulas.used:
+        header_for(name, list(source.columns))
+
+
 def read_formulas(
     formula: str, margins: dict[str, Any], weights: str | None, censored: Any, data: Any, by_formulaic: bool,
     notes: list[Note],
@@ -85,15 +90,12 @@ def read_formulas(
     formulas = parsed(())
     removed = [one.removed.strip("`") for terms in formulas.right_sides for one in terms.lookalikes if terms.has_dot]
     source = respelled(source, formulas.used + removed)
-    for name in _union(left).columns:
-        header_for(name, list(source.columns))
+    _check_headers(formulas, source)
     rules, source = censoring.read_rules(censored, left, source, has_labels(data), notes)
     formulas = formulas._replace(censored=rules)
     if any(terms.has_dot for terms in formulas.right_sides):
         formulas = parsed([name for name in source.columns if name not in formulas.not_covariates])
-        formulas = formulas._replace(censored=rules)
-    for name in formulas.used:
-        header_for(name, list(source.columns))
+        _check_headers(formulas := formulas._replace(censored=rules), source)
     return formulas, source
 
 

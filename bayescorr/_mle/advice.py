@@ -90,7 +90,8 @@ def _remedy(spec: Spec, misfit: Misfit) -> str:
     names = [margin.name for margin in family.margins]
     can_be_student = family.name in ("normal", "student") and not spec.formulas.censored
     joint = misfit.finding is not None and misfit.finding.kind == "joint"
-    if "normal" in names and (misfit.skewed or (misfit.heavy and not can_be_student)):
+    beyond_student = family.name == "student" and not (joint or misfit.curved)
+    if "normal" in names and (misfit.skewed or beyond_student or (misfit.heavy and not can_be_student)):
         chosen["family"] = ["rank" if name == "normal" else name for name in names]
     elif joint and not can_be_student:
         return 'Use fit_mle(cov="sandwich").'
@@ -129,7 +130,7 @@ def _misfit(spec: Spec, probe: Probe, rows: Array, covariates: dict[str, Array],
     one_sided = misfit.one_sided and not misfit.skewed
     if len(misfit.outliers) and (finding.kind == "joint" or one_sided):
         labels = spec.source.index[spec.frame.index[rows][misfit.outliers]]
-        text += f" Check the rows with index {listing(labels, 10)} for errors."
+        text += f" Check the rows with index {listing(labels, 50 if one_sided else 10)} for errors."
     if one_sided:
         yield f"{text} They lie at similar covariate values, and pass for a change in rho there. Refit without them."
     else:

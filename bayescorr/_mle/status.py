@@ -18,9 +18,10 @@ def _separation(spec: Spec, theta: Array) -> str:
     margins = [b for b in problem.blocks.values() if b.part.response is not None and b.part.by_row and b.names]
     r = max(margins, key=lambda b: np.abs(theta[b.at]).max()).part.response or 0
     cause = problem.family.margins[r].divergence(spec.names[r])
+    ties = " If it has many tied values, use family='rank'." * (problem.family.margins[r].name == "normal")
     return (
         f"{cause}, so there is no finite maximum. Merge rare levels or use fewer terms in mean= or scale=; "
-        f"{_POSTERIOR}."
+        f"{_POSTERIOR}.{ties}"
     )
 
 
