@@ -73,9 +73,11 @@ def test_ranks_limits_and_gaps(run, tmp_path):
 
 
 def test_demo(run, tmp_path):
-    printed = run("demo", "--report", "demo.html").stdout
+    done = run("demo", "--report", "demo.html")
+    printed, page = done.stdout, (tmp_path / "demo.html").read_text(encoding="utf-8")
+    assert done.stderr.count("Allowing for that") == page.count("Allowing for that") == 1
     assert all(words in printed for words in ("mle", "bayes", "sex[T.Male]", "looks sound", "Posterior rho"))
-    assert "misses a pattern in age" in (tmp_path / "demo.html").read_text(encoding="utf-8")
+    assert "misses a pattern in age" in page
 
 
 def test_all_methods_as_json_then_predict_and_power_from_the_saved_fit(run, tmp_path):

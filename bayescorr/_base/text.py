@@ -11,5 +11,5 @@ def printable(text: str) -> str:
 
 
 def gist(warning: str) -> str:
-    """A warning without its test statistic, so that two fits' versions of it count as one."""
-    return re.sub(r" \((?:p =|excess kurtosis) [^)]*\)", "", warning)
+    """A warning without its figures, so that two fits' versions count as one. Older saved fits bracket them."""
+    return re.sub(r" \((?:p =|excess kurtosis) [^)]*\)| Allowing for that, .*?\.(?= )", "", warning)
