@@ -51,7 +51,7 @@ class Estimate(NamedTuple):
 
 
 def _from_fewer_rows(problem: Problem, penalty: Penalty) -> Array | None:
-    """A start for margins with many parameters. It spares a large table two thirds of the iterations."""
+    """A start for margins with many parameters. It spares a large table the stages before the joint one."""
     if problem.n_rows < 3000 or problem.groupings:
         return None
     rows = problem.some_rows(problem.n_rows // 8)
