@@ -15,6 +15,7 @@ from bayescorr._version import __version__
 if TYPE_CHECKING:
     from bayescorr import datasets, regcorr
     from bayescorr._base.prior import Prior
+    from bayescorr._design.survey import Survey
     from bayescorr._fits.base import Fit
     from bayescorr._fits.bootstrap import BootstrapFit
     from bayescorr._fits.checks import Diagnostics, Loo, PredictiveCheck, PriorPredictive
@@ -24,21 +25,23 @@ if TYPE_CHECKING:
     from bayescorr._fits.point import MAPFit, MLEFit
     from bayescorr._fits.posterior import PosteriorFit, compare_loo
     from bayescorr._fits.significance import Test
+    from bayescorr._power.results import PowerStudy
     from bayescorr._power.search import SampleSize, sample_size
     from bayescorr._power.simulate import simulate
-    from bayescorr._power.study import PowerStudy, power_study
+    from bayescorr._power.study import power_study
     from bayescorr._report.page import report
     from bayescorr._tables.read import read_table
 
 __all__ = [
     "AssumptionWarning", "BayescorrError", "BayescorrWarning", "BootstrapFit", "DataWarning", "Diagnostics",
     "Fit", "FitWarning", "Loo", "MAPFit", "MLEFit", "Model", "PosteriorFit", "PowerStudy", "PredictiveCheck",
-    "Prior", "PriorPredictive", "SampleSize", "Test", "__version__", "compare", "compare_loo", "datasets",
+    "Prior", "PriorPredictive", "SampleSize", "Survey", "Test", "__version__", "compare", "compare_loo", "datasets",
     "load", "plot_coefficients", "power_study", "read_table", "regcorr", "report", "sample_size", "simulate",
 ]  # fmt: skip
 
 _HOMES = {
     "_base.prior": ("Prior",),
+    "_design.survey": ("Survey",),
     "_fits.base": ("Fit",),
     "_fits.bootstrap": ("BootstrapFit",),
     "_fits.checks": ("Diagnostics", "Loo", "PredictiveCheck", "PriorPredictive"),
@@ -50,7 +53,8 @@ _HOMES = {
     "_fits.significance": ("Test",),
     "_power.search": ("SampleSize", "sample_size"),
     "_power.simulate": ("simulate",),
-    "_power.study": ("PowerStudy", "power_study"),
+    "_power.results": ("PowerStudy",),
+    "_power.study": ("power_study",),
     "_report.page": ("report",),
     "_tables.read": ("read_table",),
 }

@@ -19,8 +19,8 @@ from bayescorr._families.bernoulli import draw_pairs
 from bayescorr._families.links import LINKS
 from bayescorr._fits.model import Model
 from bayescorr._power import runner
+from bayescorr._power.results import tabulate
 from bayescorr._power.scenario import Margins, Scenario, check_feasible, make_scenario
-from bayescorr._power.study import tabulate
 from bayescorr._power.trial import Analysis
 from bayescorr._tables.containers import has_labels
 

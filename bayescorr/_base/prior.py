@@ -26,6 +26,7 @@ POSITIVE_PRIORS: dict[str, dict[str, float | None]] = {
     "Gamma": {"alpha": None, "beta": None},
     "LogNormal": {"mu": 0.0, "sigma": 1.0},
 }
+CORRELATION_PRIORS: dict[str, dict[str, float | None]] = {"LKJCorr": {"eta": 1.0}}
 
 
 @dataclass(frozen=True, init=False)
@@ -37,7 +38,7 @@ class Prior:
     name : str
         For coefficients: ``"Normal"``, ``"StudentT"``, ``"Cauchy"``, ``"Laplace"``, ``"Logistic"`` or
         ``"Flat"``. For ``"nu"`` and the SDs: ``"HalfNormal"``, ``"HalfStudentT"``, ``"HalfCauchy"``,
-        ``"Exponential"``, ``"Gamma"`` or ``"LogNormal"``.
+        ``"Exponential"``, ``"Gamma"`` or ``"LogNormal"``. For ``"group_cor"``: ``"LKJCorr"``, with ``eta``.
     **parameters : float
         The distribution's parameters, as in ``Prior("Normal", mu=0, sigma=1)``.
     """
@@ -46,7 +47,7 @@ class Prior:
     _values: tuple[tuple[str, float], ...]
 
     def __init__(self, name: str, **parameters: float) -> None:
-        known = {**REAL_PRIORS, **POSITIVE_PRIORS}
+        known = {**REAL_PRIORS, **POSITIVE_PRIORS, **CORRELATION_PRIORS}
         defaults = known[arguments.choice("Prior name", name, known)]
         for key, value in (values := {**defaults, **parameters}).items():
             if key not in defaults or value is None:

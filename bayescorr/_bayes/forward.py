@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import logit
 
 from bayescorr._base.errors import BayescorrError
 from bayescorr._base.prior import Prior
@@ -11,6 +12,7 @@ from bayescorr._bayes.target import make_target
 from bayescorr._engine import penalty
 from bayescorr._engine.evaluate import evaluate
 from bayescorr._engine.jit import Array
+from bayescorr._problem.pools import combined
 from bayescorr._problem.priors import PriorSet, standard_form
 from bayescorr._problem.problem import Problem
 
@@ -23,7 +25,7 @@ def _draw(prior: Prior, size: int, rng: np.random.Generator) -> Array:
         penalty.NORMAL: lambda: rng.standard_normal(size),
         penalty.STUDENT: lambda: rng.standard_t(shape, size),
         penalty.LAPLACE: lambda: rng.laplace(size=size),
-        penalty.LOGISTIC: lambda: rng.logistic(size=size),
+        penalty.LOGISTIC: lambda: rng.logistic(size=size) if shape == 1 else logit(rng.beta(shape, shape, size)),
         penalty.GAMMA: lambda: rng.standard_gamma(shape, size),
         penalty.LOG_NORMAL: lambda: rng.lognormal(0.0, shape, size),
     }[kind]()
@@ -40,9 +42,10 @@ def _propose(problem: Problem, priors: PriorSet, fixed: Array, size: int, rng: n
         z = np.column_stack([support.from_user(column) for support, column in zip(priors.supports, z.T)])
     z = z[~np.isnan(z).any(axis=1)]
     thetas = np.tile(fixed, (len(z), 1))
-    for term in problem.penalised:
-        sd = z[:, [term.sd]] / term.block.unit
-        thetas[:, term.at] = sd * term.spreads * rng.standard_normal(thetas[:, term.at].shape)
+    for pool in problem.pools:
+        normals = [rng.standard_normal(thetas[:, term.at].shape) for term in pool.terms]
+        for term, row in zip(pool.terms, pool.root(np, z[:, None])):
+            thetas[:, term.at] = combined(row, normals) * term.spreads / term.block.unit
     for term in problem.smooths:
         z[:, term.at] = thetas[:, term.at]
     held = np.flatnonzero(problem.ridge)

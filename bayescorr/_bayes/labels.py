@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -10,24 +11,59 @@ import xarray as xr
 
 from bayescorr._engine.jit import Array
 from bayescorr._families.states import MISSING
+from bayescorr._problem.pools import Pool, combined
+from bayescorr._problem.problem import Penalised
 from bayescorr._problem.spec import Spec
+
+Variables = dict[str, tuple[tuple[str, ...], Any]]
+
+
+def _plain(text: str, taken: Container[str]) -> str:
+    """A new name that netCDF accepts."""
+    name = re.sub(r"\W", "_", text, flags=re.A)
+    while name in taken or name == "term":
+        name += "_"
+    return name
 
 
 def _plain_names(spec: Spec) -> dict[str, str]:
-    """Each grouping column under a name that netCDF accepts."""
     names: dict[str, str] = {}
-    for column in spec.group_levels:
-        name = re.sub(r"\W", "_", column, flags=re.A)
-        while name in names.values() or name == "term":
-            name += "_"
-        names[column] = name
+    for label in dict.fromkeys([*(name for name in spec.group_levels if name in spec.groupings), *spec.groupings]):
+        names[label] = _plain(label, names.values())
     return names
 
 
-def variables(spec: Spec, theta: Any) -> dict[str, tuple[tuple[str, ...], Any]]:
-    """Each sampled quantity in the user's units, with its dimensions. `theta` may be a PyTensor vector."""
-    problem, plain = spec.problem, _plain_names(spec)
-    result: dict[str, tuple[tuple[str, ...], Any]] = {}
+def _correlations(spec: Spec) -> dict[str, Pool]:
+    """Each pool that has some, by their variable's name."""
+    plain, result = _plain_names(spec), dict[str, Pool]()
+    for pool in spec.problem.pools:
+        if pool.pairs:
+            result[_plain(f"cor_{pool.terms[0].block.part.role}_{plain[pool.terms[0].label]}", result)] = pool
+    return result
+
+
+def _short(term: Penalised) -> str:
+    return term.block.part.name + (f"[{term.slope_of}]" if term.slope_of else "")
+
+
+def _varying(spec: Spec, theta: Any, xp: Any) -> Variables:
+    """The coefficients that vary by group, with their SDs and correlations."""
+    plain, result = _plain_names(spec), Variables()
+    pools = {term.sd: (pool, row) for pool in spec.problem.pools for term, row in zip(pool.terms, pool.to_user)}
+    for term in spec.problem.groupings:
+        (pool, row), group = pools[term.sd], plain[term.label]
+        name = _plain("_".join(filter(None, [term.block.part.name, group, term.slope_of])), result)
+        result[f"sd_{name}"] = (), pool.sd(xp, theta, row)
+        result[name] = (f"{group}_level",), combined(row, [theta[..., each.at] for each in pool.terms])
+    for name, pool in _correlations(spec).items():
+        each = [pool.correlation(xp, theta, pool.to_user[b], pool.to_user[a]) for a, b in pool.pairs]
+        result[name] = (f"{name}_pair",), xp.stack(each, axis=-1)
+    return result
+
+
+def variables(spec: Spec, theta: Any, xp: Any = np) -> Variables:
+    """Each sampled quantity in the user's units, with its dimensions. `xp` is NumPy or pytensor.tensor."""
+    problem, result = spec.problem, Variables()
     for name, value in problem.to_user(theta).items():
         if name == "beta":
             result[name] = ("term",), value
@@ -35,10 +71,7 @@ def variables(spec: Spec, theta: Any) -> dict[str, tuple[tuple[str, ...], Any]]:
             result[name] = (), value[..., 0]
         elif problem.blocks[name].names and not problem.plugin:
             result[name] = (f"{name}_term",), value
-    for g in problem.groupings:
-        name = f"{g.block.part.name}_{plain[g.label]}"
-        result[f"sd_{name}"] = (), g.block.unit * theta[..., g.sd]
-        result[name] = (f"{plain[g.label]}_level",), g.block.unit * theta[..., g.at]
+    result |= _varying(spec, theta, xp)
     for term in problem.smooths:
         name = "_".join(re.findall(r"[a-z\d]+", f"sd {term.block.part.name} {term.label}", flags=re.A | re.I))
         while name in result:
@@ -51,9 +84,9 @@ def coordinates(spec: Spec) -> dict[str, Any]:
     coords: dict[str, Any] = {
         "term" if name == "beta" else f"{name}_term": list(b.names) for name, b in spec.problem.blocks.items()
     }
-    coords |= {
-        f"{name}_level": [str(v) for v in spec.group_levels[column]] for column, name in _plain_names(spec).items()
-    }
+    coords |= {f"{name}_level": spec.groupings[label].names for label, name in _plain_names(spec).items()}
+    for name, pool in _correlations(spec).items():
+        coords[f"{name}_pair"] = [f"{_short(pool.terms[b])}, {_short(pool.terms[a])}" for a, b in pool.pairs]
     used = {dim for dims, _ in variables(spec, spec.problem.start).values() for dim in dims}
     rows = {
         "row": np.arange(len(spec.frame)),
@@ -63,7 +96,7 @@ def coordinates(spec: Spec) -> dict[str, Any]:
     return {dim: labels for dim, labels in coords.items() if dim in used} | rows
 
 
-def _dataset(values: dict[str, tuple[tuple[str, ...], Array]], coords: dict[str, Any]) -> xr.Dataset:
+def _dataset(values: Variables, coords: dict[str, Any]) -> xr.Dataset:
     data = xr.Dataset({name: (dims, np.array(value)) for name, (dims, value) in values.items()})
     return data.assign_coords({dim: coords.get(str(dim), np.arange(size)) for dim, size in data.sizes.items()})
 

@@ -1,75 +1,210 @@
-"""What the data alone say of each penalised coefficient, roughly. This affects only the sampler's efficiency."""
+"""What the data say of the penalised coefficients, roughly. This affects only the sampler's efficiency."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from bayescorr._engine import newton
 from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import Penalty
-from bayescorr._problem.problem import Penalised, Problem
+from bayescorr._engine.pools import Pools, room_for
+from bayescorr._families.states import MISSING
+from bayescorr._problem.pools import Pool
+from bayescorr._problem.problem import Block, Problem
+
+_SWEEPS, _AVERAGED = 30, 12
 
 
-class Unpooled(NamedTuple):
-    """For each coefficient of a term: given the parameters, its estimate is ``level - displaced @ theta[:n_fixed]``."""
+class Quadratic(NamedTuple):
+    """A pool's log-likelihood in each member's coefficients u: (pull - shifts @ theta)'u - u' information u / 2."""
 
-    level: Array
-    information: Array
-    displaced: Array
-
-
-def _displacement(problem: Problem, term: Penalised, levels: Array, counts: Array) -> Array:
-    """How far each coefficient of its part moves each group's mean predictor."""
-    displaced = np.zeros((len(counts), problem.n_fixed))
-    for j, column in enumerate(problem.design(term.block.part.name), term.block.at.start):
-        displaced[:, j] = np.bincount(levels, problem.weights * column) / counts
-    if term.block.hidden:
-        at = problem.intercepts_of(term.block)
-        displaced[:, at] = -1 / (at.stop - at.start)
-    return displaced * ~problem.is_smooth
+    pool: Pool
+    information: Array  # (member, term, term)
+    pull: Array  # term after term
+    shifts: Any  # sparse, with a row for each element of `pull`
 
 
-def _update_group(problem: Problem, term: Penalised, theta: Array, step: float) -> Unpooled:
-    """Move a set of varying intercepts and their SD, in place."""
-    w, levels, bounded = problem.weights, problem.codes(term), problem.family.bound_kernel is not None
-    in_beta = term.block.part.name == "beta"
-    stage = problem.independence() if bounded and not in_beta else problem.stage()
-    scores = np.nan_to_num(problem.slot_scores(theta, stage)[list(term.block.part.slots)].sum(axis=0))
-    counts = np.bincount(levels, w)
-    information = counts * max(w @ scores**2 / w.sum(), 1e-6)
-    unpooled = theta[term.at] + np.clip(np.bincount(levels, w * scores) / information, -1, 1)
-    if bounded and in_beta:
-        information, unpooled = 0.1 * counts * problem.link.gain**2, np.zeros(len(counts))
-    variance = 1 / (information + theta[term.sd] ** -2)
-    theta[term.at] += step * (variance * information * unpooled - theta[term.at])
-    theta[term.sd] = np.sqrt(np.mean(theta[term.at] ** 2 + variance))
-    displaced = _displacement(problem, term, levels, counts)
-    return Unpooled(unpooled + displaced @ theta[: problem.n_fixed], information, displaced)
+def _places(pool: Pool) -> Array:
+    """Its coefficients' places among the parameters, as an array (term, member)."""
+    return np.array([np.arange(term.at.start, term.at.stop) for term in pool.terms])
 
 
-def of_groups(problem: Problem, penalty: Penalty, theta: Array) -> tuple[Array, dict[int, Unpooled]]:
-    """The parameters with rough varying intercepts, by penalised quasi-likelihood; and each term's, by its SD."""
-    theta, stage, work, found = theta.copy(), problem.stage(), problem.workspace(), {}
-    if stage.bounded:  # the intercepts need room to move, so work near rho = 0
-        theta[: problem.n_beta] = -4.0 * (problem.link.low == 0) * problem.constant
-        stage = problem.independence()
-    for sweep in range(12):
-        found = {term.sd: _update_group(problem, term, theta, 0.7 if sweep else 1.0) for term in problem.groupings}
-        trial = theta.copy()
-        if newton.climb(stage, penalty, problem.data, problem.data.shape[1], trial, 20, 1e-4, work) == newton.CONVERGED:
-            theta = trial
-    return theta, found
-
-
-def of_smooths(problem: Problem, theta: Array) -> dict[int, Unpooled]:
+def of_smooths(problem: Problem, theta: Array) -> list[Quadratic]:
     """From the likelihood's curvature at theta, one coefficient at a time. A smooth's columns are orthogonal."""
     gradient, hessian = (np.nan_to_num(each) for each in problem.derivatives(theta)[1:])
-    found = {}
-    for term in problem.smooths:
-        information = np.maximum(-np.diag(hessian)[term.at], 1e-3 * problem.n_obs)
-        displaced = -hessian[term.at] * ~problem.is_smooth / information[:, None]
-        estimate = theta[term.at] + gradient[term.at] / information
-        found[term.sd] = Unpooled(estimate + displaced @ theta[: problem.n_fixed], information, displaced)
+    found = []
+    for pool in problem.pools:
+        if (term := pool.terms[0]).codes is None:
+            information = np.maximum(-np.diag(hessian)[term.at], 1e-3 * problem.n_obs)
+            shifts = -hessian[term.at] * ~problem.is_smooth
+            pull = information * theta[term.at] + gradient[term.at] + shifts @ theta[: problem.n_fixed]
+            found.append(Quadratic(pool, information[:, None, None], pull, sparse.coo_array(shifts)))
     return found
+
+
+class _Rows(NamedTuple):
+    """Each row's scores in the parts of one role. Its information is `shared` times the outer product of `roots`."""
+
+    blocks: list[Block]
+    scores: Array  # (part, row), weighted
+    roots: Array
+    shared: Array
+
+
+def _rows(problem: Problem, role: str, theta: Array) -> _Rows:
+    blocks, w, states = [b for b in problem.blocks.values() if b.part.role == role], problem.weights, problem.states
+    bounded = problem.family.bound_kernel is not None
+    if bounded and role == "beta":
+        return _Rows(blocks, np.zeros((1, len(w))), np.sqrt(w)[None], np.array([[0.1 * problem.link.gain**2]]))
+    by_slot = np.nan_to_num(problem.slot_scores(theta, problem.independence() if bounded else None))
+    slots, scores = problem.slots(theta), np.array([by_slot[list(b.part.slots)].sum(axis=0) for b in blocks])
+    sds, seen = np.ones_like(scores), np.ones_like(scores)
+    for k, b in enumerate(blocks):
+        if role == "mean" and (scale := problem.blocks.get(b.part.name.replace("mean", "scale"))):
+            sds[k] = np.exp(slots[scale.part.slots[0]])
+        if states is not None:
+            seen[k] = (states[:, slice(None) if b.part.response is None else [b.part.response]] != MISSING).all(axis=1)
+    standard = scores * sds * np.sqrt(w / (seen @ w)[:, None])
+    return _Rows(blocks, scores * w, seen * np.sqrt(w) / sds, standard @ standard.T + 1e-6 * np.eye(len(blocks)))
+
+
+def _of_members(problem: Problem, pool: Pool, rows: _Rows) -> tuple[Array, Array]:
+    """Each member's gradient and information."""
+    names, codes = [b.part.name for b in rows.blocks], problem.codes(pool.terms[0])
+    each = [(names.index(term.block.part.name), problem.covariate(term)) for term in pool.terms]
+    gradient = [np.bincount(codes, rows.scores[r] * x) for r, x in each]
+    roots = [(r, rows.roots[r] * x) for r, x in each]
+    information = [[rows.shared[r, s] * np.bincount(codes, x * y) for r, x in roots] for s, y in roots]
+    return np.transpose(gradient), np.transpose(information)
+
+
+def _prior_precision(pool: Pool, theta: Array) -> Array:
+    inverse = np.linalg.inv([np.pad(row, (0, len(pool.terms) - len(row))) for row in pool.root(np, theta)])
+    return inverse.T @ inverse
+
+
+def _set_covariance(pool: Pool, theta: Array, cov: Array) -> None:
+    sds = np.sqrt(np.diag(cov))
+    root = np.linalg.cholesky(0.999 * cov / np.outer(sds, sds) + 0.001 * np.eye(len(sds)))
+    theta[[term.sd for term in pool.terms]] = sds
+    theta[pool.partials] = [np.arctanh(root[a, b] / np.linalg.norm(root[a, b:])) for a, b in pool.pairs]
+
+
+def _update(problem: Problem, pool: Pool, theta: Array, rng: np.random.Generator) -> Array:
+    """Draw a pool's coefficients and update their covariance, in place. Returns their means, as (term, member)."""
+    gradient, information = _of_members(problem, pool, _rows(problem, pool.terms[0].block.part.role, theta))
+    precision, now = _prior_precision(pool, theta), theta[_places(pool)].T
+    covs = np.linalg.inv(information + precision)
+    most = 3.0 if pool.terms[0].block.part.role == "mean" else 0.5  # only a mean's likelihood is nearly quadratic
+    means = now + np.clip(np.einsum("gab,gb->ga", covs, gradient - now @ precision), -most, most)
+    theta[_places(pool)] = (means + np.einsum("gab,gb->ga", np.linalg.cholesky(covs), rng.standard_normal(now.shape))).T
+    _set_covariance(pool, theta, means.T @ means / len(means) + covs.mean(axis=0))
+    return means.T
+
+
+def _rough_fit(problem: Problem, pools: Sequence[Pool], penalty: Penalty, theta: Array) -> tuple[Array, Array, Array]:
+    """By stochastic EM, since with few rows in a group their joint mode would shrink the residuals.
+
+    Returns the last draw; the average parameters; and those with each pool's coefficients at their conditional means.
+    """
+    theta, stage, work, rng = theta.copy(), problem.stage(), problem.workspace(), np.random.default_rng(0)
+    if stage.bounded:  # the coefficients need room to move, so work near rho = 0
+        theta[: problem.n_beta] = -4.0 * (problem.link.low == 0) * problem.constant
+        stage = problem.independence()
+    draws, centres = np.zeros((2, len(theta)))
+    for sweep in range(_SWEEPS):
+        means, trial = [_update(problem, pool, theta, rng) for pool in pools], theta.copy()
+        if newton.climb(stage, penalty, problem.data, problem.data.shape[1], trial, 20, 1e-4, work) == newton.CONVERGED:
+            theta = trial
+        if sweep >= _SWEEPS - _AVERAGED:
+            centre = theta.copy()
+            for pool, own in zip(pools, means):
+                centre[_places(pool)] = own
+            draws, centres = draws + theta / _AVERAGED, centres + centre / _AVERAGED
+    return theta, draws, centres
+
+
+def _design(problem: Problem, block: Block, roots: Array) -> Any:
+    """How each parameter but a smooth's moves a part's linear predictor, row by row, times `roots`."""
+    n, own = problem.n_rows, np.arange(block.at.start, block.at.stop)
+    pieces = [(j, x) for j, x in zip(own, problem.design(block.part.name)) if not problem.is_smooth[j]]
+    if block.hidden:
+        at = problem.intercepts_of(block)
+        pieces += [(j, -1 / (at.stop - at.start)) for j in range(at.start, at.stop)]
+    terms = [term for term in problem.groupings if term.block.part.name == block.part.name]
+    pieces += [(term.at.start + problem.codes(term), problem.covariate(term)) for term in terms]
+    columns = np.array([np.broadcast_to(j, n) for j, _ in pieces], np.int64).ravel()
+    values, rows = np.ravel([x * roots for _, x in pieces]), np.tile(np.arange(n), len(pieces))
+    return sparse.csr_array((values, (rows, columns)), shape=(n, len(problem.start)))
+
+
+def _joint_information(problem: Problem, pools: Sequence[Pool], theta: Array) -> Any:
+    total = sparse.csr_array((len(theta), len(theta)))
+    for role in dict.fromkeys(pool.terms[0].block.part.role for pool in pools):
+        rows = _rows(problem, role, theta)
+        designs = list(enumerate(_design(problem, b, roots) for b, roots in zip(rows.blocks, rows.roots)))
+        total = sum((rows.shared[r, s] * (one.T @ two) for r, one in designs for s, two in designs), total)
+    return total.tocsr()
+
+
+def _members_blocks(joint: Any, places: Array) -> Array:
+    blocks = np.transpose([[joint[one][:, two].diagonal() for one in places] for two in places])
+    values, vectors = np.linalg.eigh(blocks)
+    return (vectors * np.maximum(values, 0.0)[:, None, :]) @ vectors.transpose(0, 2, 1)
+
+
+def of_groups(problem: Problem, penalty: Penalty, theta: Array) -> tuple[Array, list[Quadratic], Array]:
+    """Rough parameters; each pool's quadratic; and what the groups add to the covariance of the coefficients.
+
+    Pools come in order of size, and each one's quadratic is what remains once the later ones are integrated out. So
+    a school's intercept moves its classes' with it, and NUTS meets no ridge between them.
+    """
+    pools = sorted(
+        (pool for pool in problem.pools if pool.terms[0].codes is not None), key=lambda p: _places(p).shape[1]
+    )
+    last, draws, theta = _rough_fit(problem, pools, penalty, theta)
+    joint, fixed = _joint_information(problem, pools, last), slice(problem.n_fixed)
+    pulls, before, found = joint @ draws, joint[fixed][:, fixed].toarray(), list[Quadratic]()
+    for pool in pools:
+        places, own = _places(pool), theta[_places(pool)]
+        change = np.einsum("gab,bg->ag", _members_blocks(joint, places), own - draws[places])
+        pulls[places] += change + _prior_precision(pool, theta) @ own
+    earlier = np.ones(len(theta))
+    for pool in reversed(pools):
+        places = _places(pool)
+        earlier[places], information = 0.0, _members_blocks(joint, places)
+        shifts = sparse.csr_array(joint[places.ravel()] * earlier)
+        shifts.eliminate_zeros()
+        found.insert(0, Quadratic(pool, information, pulls[places.ravel()], shifts.tocoo()))
+        covs = np.linalg.inv(information + _prior_precision(pool, theta)).T
+        weighted = shifts.T @ sparse.bmat([[sparse.diags(line) for line in row] for row in covs])
+        joint, pulls = (joint - weighted @ shifts).tocsr(), pulls - weighted @ pulls[places.ravel()]
+    floor = np.diag(0.25 + problem.ridge)
+    values, vectors = np.linalg.eigh(joint[fixed][:, fixed].toarray())
+    added = np.linalg.inv((vectors * np.maximum(values, 0.0)) @ vectors.T + floor) - np.linalg.inv(before + floor)
+    values, vectors = np.linalg.eigh(added)
+    return theta, found, (vectors * np.maximum(values, 0.0)) @ vectors.T
+
+
+def packed(quadratics: Sequence[Quadratic], size: int) -> Pools:
+    """The engine's form, for `size` parameters."""
+    table, terms, pulls, spreads, room = [], list[tuple[int, int]](), np.zeros(size), np.ones(size), 0
+    informations, shifts, amounts = [np.empty(0)], [np.empty((0, 2))], [np.empty(0)]
+    for pool, information, pull, moves in quadratics:
+        places, first = _places(pool), sum(map(len, amounts))
+        spreads[places] = pool.terms[0].spreads
+        where = len(terms), pool.partials.start, sum(map(len, informations)), room, first, first + moves.nnz
+        table.append((*places.shape, *where))
+        terms += [(term.sd, term.at.start) for term in pool.terms]
+        pulls[places.ravel()], room = pull * spreads[places.ravel()], room + room_for(*places.shape)
+        informations.append((information.T * pool.terms[0].spreads ** 2).ravel())
+        shifts.append(np.column_stack([moves.row, moves.col]))
+        amounts.append(moves.data * spreads[places.ravel()][moves.row])
+    return Pools(
+        np.array(table, np.int64).reshape(-1, 8), np.array(terms, np.int64).reshape(-1, 2),
+        np.concatenate(informations), pulls, spreads, np.concatenate(shifts).astype(np.int64), np.concatenate(amounts),
+    )  # fmt: skip

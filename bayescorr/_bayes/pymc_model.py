@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import betaln
 
 from bayescorr._bayes.libraries import prepare_for_pymc
 
@@ -52,9 +53,15 @@ class _Parameters:
                 z, total = pt.set_subtensor(z[j], support.to_user(z[j])), total + pt.log(support.slope(z[j]))
         for name, same in rows.items():
             values = {key: np.array([prior.parameters[key] for _, prior in same]) for key in same[0][1].parameters}
-            total += pm.logp(getattr(pm, name).dist(**values), z[np.array([j for j, _ in same])]).sum()
-        for term in self.target.problem.penalised:
-            total += pm.logp(pm.Normal.dist(0.0, theta[term.sd] * term.spreads), theta[term.at]).sum()
+            own = z[np.array([j for j, _ in same])]
+            if name == "LKJCorr":  # (1 + tanh(own)) / 2 has a beta distribution
+                eta = values["eta"]
+                total += (np.log(2) - betaln(eta, eta) - eta * (pt.softplus(2 * own) + pt.softplus(-2 * own))).sum()
+            else:
+                total += pm.logp(getattr(pm, name).dist(**values), own).sum()
+        for pool in self.target.problem.pools:
+            for term, row, normals in zip(pool.terms, pool.root(pt, theta), pool.standardised(pt, theta)):
+                total += (pm.logp(pm.Normal.dist(), normals) - pt.log(row[-1] * term.spreads)).sum()
         if len(held := np.flatnonzero(ridge := self.target.problem.ridge)):
             total += pm.logp(pm.Normal.dist(0.0, ridge[held] ** -0.5), theta[held]).sum()
         return total
@@ -116,7 +123,7 @@ def model_of(
             signature="(p)->(p)", default_transform=Unconstrained(target) if mapped else None, dims="parameter",
         )  # fmt: skip
         theta = whole(target, theta)
-        for name, (dims, value) in labels.variables(spec, theta).items():
+        for name, (dims, value) in labels.variables(spec, theta, pt).items():
             pm.Deterministic(name, value, dims=dims or None)
         if fused:
             pm.Potential("y", FusedLikelihood(target.problem)(theta)[0])

@@ -12,7 +12,8 @@ from bayescorr._bayes import pooling
 from bayescorr._engine import block, newton
 from bayescorr._engine.jit import Array, address
 from bayescorr._engine.penalty import LAPLACE, NORMAL, add_penalty, joined, normal_penalty
-from bayescorr._engine.posterior import DISPLACED, FREE, SHIFT, SHRINK, Geometry, farthest, log_posterior
+from bayescorr._engine.pools import MEMBERS, WIDTH, room_for
+from bayescorr._engine.posterior import FREE, SHIFT, SHRINK, Geometry, farthest, log_posterior
 from bayescorr._mle import smoothing
 from bayescorr._mle.estimate import Estimate
 from bayescorr._problem.priors import PriorSet
@@ -31,7 +32,7 @@ def prior_information(problem: Problem, priors: PriorSet, theta: Array, kinks: b
 
 
 def posterior_mode(problem: Problem, priors: PriorSet, sd_priors: bool = True) -> Estimate:
-    """The mode of the coefficients, with any varying intercepts held at zero.
+    """The mode of the coefficients, with whatever varies by group held at zero.
 
     Each smooth's SD is at the mode of its logarithm's marginal posterior. The joint mode would put it at zero.
     """
@@ -39,8 +40,8 @@ def posterior_mode(problem: Problem, priors: PriorSet, sd_priors: bool = True) -
     return smoothing.maximum(problem, priors.penalty(problem.n_fixed), on_sds, max_iter=1000)
 
 
-def _spread(problem: Problem, priors: PriorSet, theta: Array, unpooled: dict[int, pooling.Unpooled]) -> Array:
-    """An approximate covariance of the sampled coefficients and the penalised terms' SDs."""
+def _spread(problem: Problem, priors: PriorSet, theta: Array) -> Array:
+    """An approximate covariance of the parameters that have priors of their own, given those that vary by group."""
     size = len(priors.priors)
     information = np.nan_to_num(-problem.derivatives(theta)[2] + prior_information(problem, priors, theta))
     values, vectors = np.linalg.eigh((information + np.diag(problem.precision(theta)))[:size, :size])
@@ -48,13 +49,9 @@ def _spread(problem: Problem, priors: PriorSet, theta: Array, unpooled: dict[int
     cov[: len(values), : len(values)] = (vectors / np.maximum(np.abs(values), 0.25)) @ vectors.T
     for term in problem.penalised:
         cov[term.sd, term.sd] = theta[term.sd] ** 2 / len(term.spreads)
-    if not problem.groupings:
-        return cov
-    variances = np.diag(cov).copy()  # the intercepts add to these, and undo the correlations
-    for term in problem.groupings:
-        displaced = unpooled[term.sd].displaced
-        variances[: problem.n_fixed] += theta[term.sd] ** 2 * (displaced**2).mean(axis=0) / len(displaced)
-    return np.diag(variances)
+    for pool in problem.pools:
+        cov[pool.partials, pool.partials] = np.eye(len(pool.pairs)) / len(pool.terms[0].spreads)
+    return cov
 
 
 def _affine(problem: Problem, theta: Array, cov: Array) -> tuple[Array, Array]:
@@ -67,16 +64,6 @@ def _affine(problem: Problem, theta: Array, cov: Array) -> tuple[Array, Array]:
     mapped = np.delete(np.arange(len(cov)), np.flatnonzero(problem.is_smooth))
     root[np.ix_(mapped, mapped)] = np.linalg.cholesky((slope @ cov @ slope.T)[np.ix_(mapped, mapped)])
     return centre, root
-
-
-def _pooled(problem: Problem, unpooled: dict[int, pooling.Unpooled]) -> tuple[Array, Array]:
-    """The arrays of map 3."""
-    places = [(j, term.sd) for term in problem.penalised for j in range(term.at.start, term.at.stop)]
-    rows = [np.empty((0, DISPLACED + problem.n_fixed))]
-    for term in problem.penalised:
-        level, information, displaced = unpooled[term.sd]
-        rows.append(np.column_stack([level, information, term.spreads, displaced]))
-    return np.array(places, np.int64).reshape(-1, 2), np.ascontiguousarray(np.concatenate(rows))
 
 
 def _bound(problem: Problem, theta: Array, cov: Array) -> tuple[int, Array, Array, float, float, int]:
@@ -118,13 +105,14 @@ class Target:
         penalty = joined(self.priors.penalty(), held)
         fixed = self.geometry, self.problem.stage(), penalty, self.problem.data
         scratch, memory, size = (block.aligned(block.LENGTH), np.zeros((5, len(self.geometry.centre))), self.size)
+        room = np.zeros(sum(room_for(k, m) for k, m in self.geometry.pools.table[:, [WIDTH, MEMBERS]]))
 
         def density(z: Array) -> tuple[float, Array]:
             gradient = np.empty(size)
-            return log_posterior(*fixed, z, scratch, memory, gradient), gradient
+            return log_posterior(*fixed, z, scratch, memory, room, gradient), gradient
 
         def parameters(z: Array) -> Array:
-            log_posterior(*fixed, z, scratch, memory, np.empty(0))
+            log_posterior(*fixed, z, scratch, memory, room, np.empty(0))
             return memory[0].copy()
 
         return density, parameters
@@ -142,13 +130,17 @@ def make_target(problem: Problem, priors: PriorSet) -> Target:
     if not mode.finite:
         fresh = slice(problem.n_beta if problem.plugin else None)
         theta[fresh] = problem.start[fresh]
-    unpooled, beta = pooling.of_smooths(problem, theta) if problem.smooths else {}, theta[: problem.n_beta].copy()
+    quadratics, p = pooling.of_smooths(problem, theta) if problem.smooths else [], problem.n_beta
     if problem.groupings:
-        penalty = joined(priors.penalty(problem.n_fixed), problem.penalty(theta))
-        theta, of_groups = pooling.of_groups(problem, penalty, theta)
-        unpooled |= of_groups
-    cov, p = _spread(problem, priors, theta, unpooled), problem.n_beta
-    if problem.groupings and problem.family.bound_kernel:
-        theta[:p], cov[:p, :p] = beta, np.diag(np.minimum(np.diag(cov)[:p], 0.04))
-    maps = *_affine(problem, theta, cov), problem.positive, *_pooled(problem, unpooled), *_bound(problem, theta, cov)
+        penalty, beta = joined(priors.penalty(problem.n_fixed), problem.penalty(theta)), theta[:p].copy()
+        theta, of_groups, added = pooling.of_groups(problem, penalty, theta)
+        quadratics, cov = quadratics + of_groups, _spread(problem, priors, theta)
+        cov[: problem.n_fixed, : problem.n_fixed] += added
+        if problem.family.bound_kernel:
+            theta[:p], variances = beta, np.diag(cov).copy()
+            cov = np.diag(np.minimum(variances, np.where(np.arange(len(cov)) < p, 0.04, np.inf)))
+    else:
+        cov = _spread(problem, priors, theta)
+    pools = pooling.packed(quadratics, len(theta))
+    maps = *_affine(problem, theta, cov), problem.positive, pools, *_bound(problem, theta, cov)
     return Target(problem, priors, Geometry(*maps), mode.finite)

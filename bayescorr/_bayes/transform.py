@@ -5,6 +5,7 @@ PyMC adds a transform's Jacobian when it samples and leaves it out of ``find_MAP
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,10 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayescorr._bayes.target import Target
-from bayescorr._engine.posterior import DISPLACED, FREE, INFORMATION, LEVEL, SHIFT, SPREAD
+from bayescorr._engine.jit import Array
+from bayescorr._engine.pools import FIRST_SHIFT, INFORMATION, LAST_SHIFT, MEMBERS, TERMS, WIDTH
+from bayescorr._engine.posterior import FREE, SHIFT
+from bayescorr._problem.pools import Pool, combined
 
 
 def whole(target: Target, theta: Any) -> Any:
@@ -49,12 +53,39 @@ class Unconstrained(Transform):
         g = _largest((predictors["beta"] - middle) / (side * limit(side) - middle))
         return geometry.sharpness * pt.log(pt.maximum(g, 1e-300)), middle
 
-    def _conditional(self, theta: Any) -> tuple[Any, Any]:
-        """Each penalised coefficient's approximate mean and SD, given the other parameters."""
-        rows, sds = self.target.geometry.unpooled, self.target.geometry.pooled[:, 1]
-        variance = 1 / (rows[:, INFORMATION] + 1 / pt.sqr(theta[sds] * rows[:, SPREAD]))
-        estimate = rows[:, LEVEL] - rows[:, DISPLACED:] @ theta[: self.target.problem.n_fixed]
-        return variance * rows[:, INFORMATION] * estimate, pt.sqrt(variance)
+    def _pools(self) -> Iterator[tuple[Pool, Array]]:
+        """Each pool in the order that it is mapped in, with its row of the engine's table."""
+        pools, by_sd = self.target.geometry.pools, {pool.terms[0].sd: pool for pool in self.target.problem.pools}
+        return ((by_sd[pools.terms[row[TERMS], 0]], row) for row in pools.table)
+
+    def _conditional(self, pool: Pool, row: Array, theta: Any) -> tuple[list[list[Any]], list[Any]]:
+        """C and C^-1 T'h, as `bayescorr._engine.pools` names them."""
+        pools, (k, m), own = self.target.geometry.pools, row[[WIDTH, MEMBERS]], slice(*row[[FIRST_SHIFT, LAST_SHIFT]])
+        information, root = pools.information[row[INFORMATION] :][: k * k * m].reshape(k, k, m), pool.root(pt, theta)
+        h = pt.as_tensor(np.concatenate([pools.pulls[term.at] for term in pool.terms]))
+        h = pt.inc_subtensor(h[pools.shifts[own, 0]], -pools.amounts[own] * theta[pools.shifts[own, 1]])
+        columns = [[each[b] for each in root[b:]] for b in range(k)]
+        informed = [[combined(columns[b], information[a, b:]) for a in range(k)] for b in range(k)]
+        factor, centre = list[list[Any]](), list[Any]()
+        for a in range(k):
+            factor.append([])
+            for b in range(a + 1):
+                left = combined(columns[a], informed[b][a:]) - combined(factor[a], factor[b])
+                factor[a].append(left / factor[b][b] if b < a else pt.sqrt(left + 1))
+            pulled = combined(columns[a], [h[c * m : (c + 1) * m] for c in range(a, k)])
+            centre.append((pulled - combined(factor[a], centre)) / factor[a][a])
+        return factor, centre
+
+    def _spread_out(self, pool: Pool, row: Array, theta: Any, z: Any) -> tuple[Any, Any]:
+        """theta with a pool's coefficients filled in, and the log Jacobian."""
+        (factor, centre), normals, log_jacobian = self._conditional(pool, row, theta), list[Any](), 0.0
+        for a, term in reversed(list(enumerate(pool.terms))):
+            later = combined([each[a] for each in factor[a + 1 :]], normals)
+            normals.insert(0, (centre[a] + z[term.at] - later) / factor[a][a])
+        for term, root, own in zip(pool.terms, pool.root(pt, theta), factor):
+            theta = pt.set_subtensor(theta[term.at], term.spreads * combined(root, normals))
+            log_jacobian += pt.log(root[-1] * term.spreads / own[-1]).sum()
+        return theta, log_jacobian
 
     def _moved(self, theta: Any, amount: Any, middle: Any) -> Any:
         """theta with its intercept lowered by `amount`, or its distance from the middle times exp(-amount)."""
@@ -71,12 +102,10 @@ class Unconstrained(Transform):
         for j, below in geometry.positive.tolist():
             log_jacobian += theta[j]
             theta = pt.set_subtensor(theta[j], pt.exp(theta[j]) + (theta[below] if below >= 0 else 0.0))
-        if len(pooled := geometry.pooled[:, 0]):
-            (mean, sd), theta = self._conditional(theta), pt.concatenate([theta, z[head:]])
-            theta, log_jacobian = (
-                pt.set_subtensor(theta[pooled], mean + sd * z[pooled]),
-                log_jacobian + pt.log(sd).sum(),
-            )
+        theta = pt.concatenate([theta, z[head:]]) if head < self.target.size else theta
+        for pool, row in self._pools():
+            theta, own = self._spread_out(pool, row, theta, z)
+            log_jacobian += own
         if geometry.bound != FREE:
             pressure, middle = self._pressure(theta)
             theta = self._moved(theta, pt.softplus(pressure) / geometry.sharpness, middle)
@@ -100,7 +129,9 @@ class Unconstrained(Transform):
             free = pt.set_subtensor(free[j], pt.log(theta[j] - (theta[below] if below >= 0 else 0.0)))
         inverse = np.linalg.inv(geometry.root + np.diag(np.diag(geometry.root) == 0))
         z = inverse @ (free - geometry.centre[:head])
-        if len(pooled := geometry.pooled[:, 0]):
-            (mean, sd), z = self._conditional(theta), pt.concatenate([z, theta[head:]])
-            z = pt.set_subtensor(z[pooled], (theta[pooled] - mean) / sd)
+        z = pt.concatenate([z, theta[head:]]) if head < self.target.size else z
+        for pool, row in self._pools():
+            (factor, centre), normals = self._conditional(pool, row, theta), pool.standardised(pt, theta)
+            for a, term in enumerate(pool.terms):
+                z = pt.set_subtensor(z[term.at], combined([each[a] for each in factor[a:]], normals[a:]) - centre[a])
         return pt.specify_shape(z, (self.target.size,))

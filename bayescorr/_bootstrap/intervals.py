@@ -17,9 +17,12 @@ def acceleration(influence: Array, weights: Array) -> float:
     return float(centred**3 @ weights / (6 * variance**1.5)) if variance > 0 else 0.0
 
 
-def limits(estimate: Array, draws: Array, level: float, method: str, speed: Array | None = None) -> Array:
-    """Lower and upper limits, as two rows, for draws of shape (replicate, statistic)."""
-    z = ndtri(np.array([[1 - level], [1 + level]]) / 2)
+def limits(estimate: Array, draws: Array, reach: float, method: str, speed: Array | None = None) -> Array:
+    """Lower and upper limits, as two rows, for draws of shape (replicate, statistic).
+
+    `reach` is a normal quantile, or a t quantile that widens the percentiles for few clusters (Hesterberg 2015).
+    """
+    z = np.array([[-reach], [reach]])
     if method == "normal":
         return estimate + z * draws.std(axis=0, ddof=1)
     if method == "percentile":

@@ -10,7 +10,7 @@ from bayescorr._engine import block
 from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, RESPONSES, WEIGHTS, column, copy, dot
 from bayescorr._engine.fit import Plan, fit
 from bayescorr._engine.jit import Array, Pointer, compiled, entry, pointer
-from bayescorr._engine.newton import Work, assign
+from bayescorr._engine.newton import Work, assign, objective
 from bayescorr._engine.penalty import Penalty
 
 
@@ -90,8 +90,9 @@ def refit(
     work: Work,
     thetas: Array,
     codes: Array,
+    maxima: Array,
 ) -> None:
-    """Fit each resample of the n rows of `data`.
+    """Fit each resample of the n rows of `data`. Unless `maxima` is empty, it gets the penalised log-likelihoods.
 
     `influence` has a row for each leading parameter whose start moves by its first-order response to the
     counts, which saves an iteration of each stage.
@@ -113,9 +114,11 @@ def refit(
                 copy(pointer(values, (b * len(columns) + k) * m), column(resample, columns[k], 0), m)
         else:
             m = _gather(data, counts, n, rows, resample)
-        if len(penalty.shift):
+        if len(drawn.shifts):
             assign(drawn.shifts[b], penalty.shift)
         assign(start, thetas[b])
         for j in range(len(influence)):
             thetas[b, j] += dot(column(influence, j, 0), counts, n)
         codes[b] = fit(plan, penalty, resample, m, thetas[b], np.bool_(True), max_iter, tol, work)[0]
+        if len(maxima):
+            maxima[b] = objective(plan.joint, penalty, resample, m, thetas[b], 0.0, 0.0, work)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from bayescorr._base.errors import BayescorrError
 from bayescorr._cli import options, terminal
 
 report_option = click.option("--report", metavar="FILE.html", help="Write a self-contained report.")
+_SURVEY_ONLY = "strata", "fpc", "subpopulation", "lonely"
 
 
 def _ordered(data: Any, orders: tuple[str, ...]) -> Any:
@@ -38,31 +40,76 @@ def _save_paths(save: str | None, methods: list[str]) -> dict[str, str]:
     return {m: save if m == methods[-1] else str(path.with_name(f"{path.stem}.{m}{path.suffix}")) for m in methods}
 
 
+def _is_survey(given: dict[str, Any]) -> bool:
+    return bool(given["cov"] == "survey" or any(given[name] for name in ("survey", *_SURVEY_ONLY)))
+
+
+def _survey(given: dict[str, Any]) -> Any:
+    from bayescorr._design.survey import Survey
+
+    chosen = {name: given[name] for name in ("weights", "cluster", *_SURVEY_ONLY) if given[name] is not None}
+    with suppress(KeyError, ValueError):
+        chosen["fpc"] = float(chosen["fpc"])
+    return Survey(**chosen)
+
+
+def _mle(model: Any, method: str, given: dict[str, Any]) -> Any:
+    """Beside a bootstrap, --cluster alone is the bootstrap's."""
+    clustered = not _is_survey(given) and (given["cov"] == "cluster" or method == "mle")
+    mle = model.fit_mle(given["cov"], cluster=given["cluster"] if clustered else None, max_iter=given["max_iter"])
+    if "calibrated" not in (given["interval"], given["test"]):
+        return mle
+    interval = "calibrated" if given["interval"] == "calibrated" else "wald"
+    return mle.with_interval(interval, n_boot=given["n_boot"], seed=given["seed"])
+
+
+def _bootstrap(mle: Any, given: dict[str, Any], shared: dict[str, Any]) -> Any:
+    unavailable = given["interval"] == "calibrated" or (given["interval"], mle.status) == ("bca", "boundary")
+    chosen = {"kind": given["kind"], "interval": "percentile" if unavailable else given["interval"]}
+    cluster = None if _is_survey(given) else given["cluster"]
+    return mle.bootstrap(given["n_boot"], cluster=cluster, n_jobs=given["cores"], **chosen, **shared)
+
+
+def _methods(method: str, given: dict[str, Any]) -> list[str]:
+    """The fits that are saved."""
+    if method != "all":
+        return [method]
+    return ["mle", "bootstrap"] + ["bayes"] * (not _is_survey(given) and given["cov"] != "cluster")
+
+
 def _run(model: Any, method: str, given: dict[str, Any]) -> dict[str, Any]:
     fits, shared = {}, {"seed": given["seed"], "progress": not given["quiet"]}
-    if method == "all" and model._spec.group_levels:
+    if method == "all" and model._spec.group_levels and given["cov"] != "cluster":
         terminal.tell("Note", "Varying intercepts have only a posterior, so the other methods were skipped.")
     elif method != "bayes":
-        fits["mle"] = mle = model.fit_mle(given["cov"], max_iter=given["max_iter"])
+        fits["mle"] = mle = _mle(model, method, given)
         if method != "mle" and mle.status in ("converged", "boundary"):
-            interval = "percentile" if given["interval"] == "bca" and mle.status == "boundary" else given["interval"]
-            chosen = {"kind": given["kind"], "cluster": given["cluster"], "interval": interval}
-            fits["bootstrap"] = mle.bootstrap(given["n_boot"], n_jobs=given["cores"], **chosen, **shared)
+            fits["bootstrap"] = _bootstrap(mle, given, shared)
         elif method != "mle":
             terminal.tell("Note", "There is no estimate to bootstrap, so the bootstrap was skipped.")
-    if method in ("bayes", "all"):
+    if "bayes" in _methods(method, given):
         chosen = {name: given[name] for name in ("tune", "chains", "cores", "sampler", "target_accept")}
         fits["bayes"] = model.sample(given["draws"], **chosen, **shared)
+    elif method == "all":
+        terminal.tell("Note", "A posterior would ignore the design of the sample, so it was skipped.")
     return fits
 
 
-def _check_options_apply(method: str) -> None:
-    context = click.get_current_context()
+def _check_options_apply(method: str, given: dict[str, Any]) -> None:
+    context, free = click.get_current_context(), set[str]()
+    if method == "bayes" and given["cov"] == "cluster":
+        raise BayescorrError(
+            "--cov cluster has no effect on a posterior. Give the formula a term such as (1 | school)."
+        )
+    if method != "bayes" and "calibrated" in (given["interval"], given["test"]):
+        free = {"n_boot"} | ({"interval"} if given["interval"] == "calibrated" else set())
+    if method == "mle" or _is_survey(given):
+        free.add("cluster")
     needs = {"bootstrap": "n_boot kind cluster interval", "bayes": "priors draws tune chains sampler target_accept"}
     for needed, names in needs.items():
         for option in context.command.params:
             stated = context.get_parameter_source(option.name or "") == click.core.ParameterSource.COMMANDLINE
-            if stated and option.name in names.split() and method not in (needed, "all"):
+            if stated and option.name in set(names.split()) - free and method not in (needed, "all"):
                 raise BayescorrError(
                     f"{option.opts[0]} has no effect with --method {method}. Use --method {needed} or all."
                 )
@@ -93,7 +140,12 @@ def _check_options_apply(method: str) -> None:
     help="Terms of the log SDs; twice for one each. The default is a constant, or for rank, curves.",
 )
 @click.option("--margins", type=click.Choice(["joint", "plugin"]), default="joint", show_default=True)
-@click.option("--weights", metavar="COLUMN", help="A column of frequency counts.")
+@click.option("--weights", metavar="COLUMN", help="A column of frequency counts, or in a survey, of sampling weights.")
+@click.option("--survey", is_flag=True, help="--weights and --cluster describe a survey. The next four imply this.")
+@click.option("--strata", metavar="COLUMN", help="A survey's strata.")
+@click.option("--fpc", metavar="COLUMN", help="The population's clusters in each stratum, or the share sampled.")
+@click.option("--subpopulation", metavar="CONDITION", help='The rows of a survey to fit, as in "age >= 65".')
+@click.option("--lonely", type=click.Choice(["raise", "adjust", "certainty"]), help="For a stratum with one cluster.")
 @click.option(
     "--missing",
     type=click.Choice(["drop", "partial", "raise"]),
@@ -115,13 +167,15 @@ def _check_options_apply(method: str) -> None:
     help="The value of a binary response that counts as 1; twice for one each.",
 )
 @click.option("--order", multiple=True, metavar="COLUMN=A,B,C", help="The order of a column's categories. Repeatable.")
-@click.option("--cov", type=click.Choice(["hessian", "sandwich"]), default="hessian", show_default=True)
+@click.option(
+    "--cov",
+    type=click.Choice(["hessian", "sandwich", "cluster", "survey"]),
+    help="The default is hessian, unless there are clusters or a survey.",
+)
 @click.option(
     "--test",
-    type=click.Choice(["wald", "lr", "score"]),
-    default="wald",
-    show_default=True,
-    help="The MLE's test that rho is constant.",
+    type=click.Choice(["wald", "lr", "score", "calibrated"]),
+    help="The MLE's test that rho is constant. The default is wald, or follows --interval calibrated.",
 )
 @click.option("--max-iter", type=int, default=200, show_default=True)
 @click.option("--n-boot", type=int, default=2000, show_default=True)
@@ -132,8 +186,16 @@ def _check_options_apply(method: str) -> None:
     show_default=True,
     help="The kind of bootstrap.",
 )
-@click.option("--cluster", metavar="COLUMN", help="Bootstrap whole clusters.")
-@click.option("--interval", type=click.Choice(["percentile", "normal", "bca"]), default="percentile", show_default=True)
+@click.option(
+    "--cluster", metavar="COLUMN", help="Clusters: a survey's, the bootstrap's, or with --cov cluster, the MLE's."
+)
+@click.option(
+    "--interval",
+    type=click.Choice(["percentile", "normal", "bca", "calibrated"]),
+    default="percentile",
+    show_default=True,
+    help="The bootstrap's intervals; or calibrated, for the MLE's in a small sample.",
+)
 @options.prior
 @click.option("--draws", type=int, default=1000, show_default=True)
 @click.option("--tune", type=int)
@@ -159,10 +221,11 @@ def fit(file: str, formula: str, method: str, save: str | None, report: str | No
       bayescorr fit data.csv "lead + mercury ~ age" --family rank --censored lead=text
       bayescorr fit data.xlsx "cough + wheeze ~ age" --method all --report out.html
       bayescorr fit data.csv "systolic + diastolic ~ s(age)" --scale "s(age)"
+      bayescorr fit data.csv "hdl + bmi ~ age" --weights weight --strata stratum --cluster psu
       bayescorr fit data.dta 'a + b ~ `body mass`' --format json --save fit.nc
     """
-    _check_options_apply(method)
-    paths = _save_paths(save, ["mle", "bootstrap", "bayes"] if method == "all" else [method])
+    _check_options_apply(method, given)
+    paths = _save_paths(save, _methods(method, given))
     options.check_outputs([*paths.values(), report], [file])
     import bayescorr as bc
     from bayescorr._cli.results import print_fits
@@ -176,7 +239,9 @@ def fit(file: str, formula: str, method: str, save: str | None, report: str | No
         event=options.one_or_two("--event", given["event"]),
         censored=options.censored(given["censored"]),
         priors=options.priors(given["priors"]),
-        **{name: given[name] for name in ("link", "margins", "weights", "missing")},
+        survey=_survey(given) if _is_survey(given) else None,
+        weights=None if _is_survey(given) else given["weights"],
+        **{name: given[name] for name in ("link", "margins", "missing")},
     )
     fits = _run(model, method, given)
     print_fits(fits, given["form"], given["level"], given["test"])

@@ -57,7 +57,10 @@ def _save_plot(study: Any, path: str) -> None:
 @click.option("--cuts", multiple=True, metavar="C1,C2,...", help="Ordinal thresholds; twice for one each.")
 @click.option("--nu", type=float, help="The Student family's degrees of freedom.")
 @click.option(
-    "--test", type=click.Choice(["wald", "lr", "score", "bootstrap", "posterior"]), default="wald", show_default=True
+    "--test",
+    type=click.Choice(["wald", "lr", "score", "calibrated", "bootstrap", "posterior"]),
+    default="wald",
+    show_default=True,
 )
 @click.option("--margins", type=click.Choice(["joint", "plugin"]))
 @click.option("--alpha", type=float, default=0.05, show_default=True)
@@ -65,6 +68,7 @@ def _save_plot(study: Any, path: str) -> None:
 @click.option("--n-boot", type=int, default=1000, show_default=True)
 @click.option("--draws", type=int, default=1000, show_default=True)
 @options.prior
+@click.option("--no-size", is_flag=True, help="With --n, skip the simulations under each test's null hypothesis.")
 @click.option("--checkpoint", metavar="FILE", help="Record progress here. The same command resumes from it.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
 @click.option("--plot", metavar="FILE.png", help="Save the power curve, as PNG, SVG or PDF.")
@@ -87,6 +91,8 @@ def power(
         )
     if target is not None and given["checkpoint"]:
         raise BayescorrError("--checkpoint needs a fixed grid of sample sizes. Use --n, or leave it out.")
+    if target is not None and given["no_size"]:
+        raise BayescorrError("--target always checks the size of its test. Use --n, or leave out --no-size.")
     if plot is not None and not plot.lower().endswith((".png", ".svg", ".pdf")):
         raise BayescorrError(f"--plot needs a name that ends in .png, .svg or .pdf, not {plot!r}.")
     options.check_outputs([plot, given["checkpoint"]], [pilot, given["covariates"]])
@@ -105,7 +111,8 @@ def power(
     with _client(given["scheduler"]) as client:
         if target is None:
             grid: list[Any] = options.numbers("--n", " ".join(sizes))
-            study = bc.power_study(grid, truth, executor=client, checkpoint=given["checkpoint"], **chosen)
+            chosen |= {"checkpoint": given["checkpoint"], "size": not given["no_size"]}
+            study = bc.power_study(grid, truth, executor=client, **chosen)
         else:
             found = bc.sample_size(truth, target, term=given["term"], executor=client, **chosen)
             study = found.study

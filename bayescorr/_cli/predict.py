@@ -27,6 +27,7 @@ _MOST_PROFILES = 1_000_000
     show_default=True,
     help="Give Spearman's rho or Kendall's tau in place of the model's rho.",
 )
+@click.option("--interval", type=click.Choice(["wald", "calibrated"]), help="For an MLE. The default is the fit's own.")
 @options.level
 @options.output_format
 @options.reading
@@ -47,6 +48,10 @@ def predict(saved: str, file: str | None, at: tuple[str, ...], level: float, for
     from bayescorr._design import profiles
 
     fit = bc.load(saved)
+    if given["interval"]:
+        if fit.method != "mle":
+            raise BayescorrError(f"--interval is for an MLE, and this is a {fit.method} fit. Leave it out.")
+        fit = fit.with_interval(given["interval"])
     if file is None:
         values = dict(options.assignment("--at", text) for text in at)
         if math.prod(map(len, values.values())) > _MOST_PROFILES:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -12,10 +13,11 @@ from bayescorr._base import display
 from bayescorr._base.text import printable
 from bayescorr._cli import terminal
 from bayescorr._fits.description import describe, incomplete_counts
+from bayescorr._fits.groups import have_correlation
 from bayescorr._fits.significance import has_slopes
 
 
-def _global_test(fit: Any, method: str) -> Any:
+def _global_test(fit: Any, method: str | None) -> Any:
     if fit.method == "posterior" or not has_slopes(fit._spec) or (fit.method == "mle" and not fit.reliable):
         return None
     return fit.test(method=method) if fit.method == "mle" else fit.test()
@@ -37,7 +39,9 @@ def _record(fit: Any, level: float, test: Any) -> dict[str, Any]:
         "n_boundary",
         "seed",
     )
-    record |= {name: getattr(fit, name) for name in scalars if hasattr(fit, name)}
+    designed = math.isfinite(fit.df)
+    record |= {name: getattr(fit, name) for name in scalars if not (designed and name == "aic") and hasattr(fit, name)}
+    record |= {"df": fit.df} if designed else {}
     if test is not None:
         record["test"] = asdict(test)
     if fit.method == "posterior":
@@ -45,6 +49,8 @@ def _record(fit: Any, level: float, test: Any) -> dict[str, Any]:
         record |= {"diagnostics": {name: getattr(fit.diagnostics(), name) for name in names}, "priors": model.priors}
         if model._spec.group_levels:
             record["group_sd"] = fit.group_summary(level).reset_index().to_dict("records")
+        if have_correlation(model._spec):
+            record["group_correlation"] = fit._between(level).reset_index().to_dict("records")
     if hasattr(fit, "marginal_summary"):
         record["marginal"] = fit.marginal_summary(level).reset_index().to_dict("records")
     described = {
@@ -52,10 +58,12 @@ def _record(fit: Any, level: float, test: Any) -> dict[str, Any]:
     }
     if model._spec.formulas.censored or model._spec.options.missing == "partial":
         described["incomplete"] = incomplete_counts(model._spec)
-    return record | described | {"rho": fit._problem.family.meaning}
+    if model._spec.options.survey:
+        described["survey"] = asdict(model._spec.options.survey)
+    return record | described | {"rho": fit._spec.meaning}
 
 
-def print_fits(fits: dict[str, Any], form: str, level: float, test_method: str) -> None:
+def print_fits(fits: dict[str, Any], form: str, level: float, test_method: str | None) -> None:
     tests = {name: _global_test(fit, test_method) for name, fit in fits.items()}
     if form == "json":
         terminal.print_json({name: _record(fit, level, tests[name]) for name, fit in fits.items()})
@@ -64,7 +72,7 @@ def print_fits(fits: dict[str, Any], form: str, level: float, test_method: str) 
     first = next(iter(fits.values()))
     if form == "csv":
         reliable = [fits[name].reliable for name, _ in table.index]
-        terminal.print_csv(table.reset_index().assign(reliable=reliable, rho=first._problem.family.meaning))
+        terminal.print_csv(table.reset_index().assign(reliable=reliable, rho=first._spec.meaning))
         return
     shown = table[
         [name for name in ("estimate", "se", "lower", "upper", "edf", "p_value", "p_direction") if name in table]

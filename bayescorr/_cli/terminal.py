@@ -15,13 +15,18 @@ BAD_INPUT, UNTRUSTWORTHY = 2, 3
 
 _FLAGS = (
     "family|link|mean|scale|margins|weights|missing|event|cov|kind|cluster|sheet|sep|decimal|encoding|skip|na|test|"
-    "nu|cuts|max_iter|n_boot|n_sim|draws|covariates"
+    "nu|cuts|max_iter|n_boot|n_sim|draws|covariates|survey|strata|fpc|lonely|subpopulation"
 )
 _CALLS = {
     r"fit_mle\(\)\.bootstrap\(cluster=(.*?)\)": r"--method bootstrap --cluster \1",
     r"model\.sample\(\)": "--method bayes",
     r"test\(method='score'\)": "--test score",
-    r"\bfit_mle\b": "--method mle",
+    r'summary\(interval="calibrated"\) and test\(method="calibrated"\)': "--interval calibrated",
+    r'fit_mle\(cov="cluster", cluster=(.*?)\)': r"--cov cluster --cluster \1",
+    r'fit_mle\(cov=("\w+")\)': r"--cov \1",
+    r"survey=bayescorr\.Survey\(.*?\)": "--survey",
+    r"Survey\(subpopulation=\.\.\.\)": "--subpopulation",
+    r"\bfit_mle\b(?:\(\))?": "--method mle",
     r"use pd\.Categorical\(values\)": "name each with --order COLUMN=A,a",
     r"use pd\.Categorical\(.*?\)": "give it with --order COLUMN=low,middle,high",
     r"\btarget_accept\b": "--target-accept",

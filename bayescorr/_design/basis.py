@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -39,8 +39,10 @@ class PenalisedTerm(NamedTuple):
     kind: str  # "group" or "smooth"
     label: str
     spreads: Array
-    first: int = 0  # its first column in the basis, unless its columns are indicators of `codes`
+    first: int = 0  # its first column in the basis; or with `codes`, the one of `varying` that it multiplies
     codes: Array | None = None  # each row's group, numbered from 0
+    varying: Any = None  # a `Design`
+    pool: Hashable = None  # the terms of one role that share this are correlated
 
 
 class Design(NamedTuple):

@@ -1,4 +1,4 @@
-"""Split a formula into its two responses, its terms, its smooths and its varying intercepts."""
+"""Split a formula into its two responses, its terms, its smooths and what varies by group."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 from formulaic import Formula
 from formulaic.errors import FormulaicError
@@ -30,12 +31,17 @@ _NOT_THE_INTERCEPT = "\u2060"  # formulaic knows a term by its text, so a column
 class Terms:
     """The right-hand side of a formula."""
 
-    formula: Any  # formulaic's, without the smooths and the varying intercepts
-    uses: Uses
-    groups: tuple[str, ...]
+    formula: Any  # formulaic's, without the smooths and what varies by group
+    uses: Uses  # with the covariates of varying slopes, but not the grouping columns
+    varying: tuple[Varying, ...]
     lookalikes: tuple[Lookalike, ...] = ()
     has_dot: bool = False
     smooths: tuple[Smooth, ...] = ()
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """The grouping columns."""
+        return tuple(dict.fromkeys(name for term in self.varying for name in term.by))
 
     @property
     def factors(self) -> list[Any]:
@@ -49,6 +55,22 @@ class Terms:
 
     def with_intercept(self) -> Terms:
         return self if self.has_intercept else replace(self, formula=Formula(["1", *self.formula]))
+
+
+class Varying(NamedTuple):
+    """Coefficients that vary between the groups of a column, or of several together: (terms | by)."""
+
+    terms: Terms
+    by: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        return ":".join(self.by)
+
+    @property
+    def text(self) -> str:
+        terms = ["0"] * (not self.terms.has_intercept) + [term_text(term) for term in self.terms.formula]
+        return f"({' + '.join(terms)} | {':'.join(map(quote, self.by))})"
 
 
 def quote(name: str) -> str:
@@ -130,27 +152,50 @@ def _check_text(text: Any, what: str) -> str:
     return text
 
 
-def _separate(text: str, what: str, others: Sequence[str]) -> tuple[str, tuple[str, ...], bool]:
-    """The ordinary terms, with a dot written out; the grouping columns; and whether there was a dot."""
-    groups, fixed, has_dot = [], [], False
+def _varying(piece: str, sides: list[str], what: str) -> list[Varying]:
+    """The terms that (a | b/c) stands for: (a | b) and (a | b:c)."""
+    nests = [_split(nest, ":") for nest in _split(sides[-1], "/")]
+    if len(sides) != 2 or not all(re.fullmatch(r"`[^`]+`|[\w.]+", name) for nest in nests for name in nest):
+        raise BayescorrError(
+            f"{piece!r} is not supported. Write (1 | school), (1 + day | person) or (1 | school/class), with plain "
+            "columns after the bar. For a slope that is independent of its intercept, write (1 | g) + (0 + day | g)."
+        )
+    terms = parse_terms(sides[0], f"{piece} in {what}")
+    if terms.smooths or terms.varying or terms.has_dot:
+        raise BayescorrError(f"In {piece}, only ordinary terms can vary by group. For a curve, use poly(x, 2).")
+    names = accumulate([name.strip("`") for name in nest] for nest in nests)
+    return [Varying(terms, tuple(dict.fromkeys(by))) for by in names]
+
+
+def _distinct(varying: list[Varying]) -> tuple[Varying, ...]:
+    distinct, seen = tuple({term.text: term for term in varying}.values()), dict[Any, Varying]()
+    for term in distinct:
+        for own in term.terms.formula:
+            if (other := seen.setdefault((frozenset(term.by), own), term)) is not term:
+                raise BayescorrError(
+                    f"{other.text} and {term.text} let the same coefficient vary twice. Remove one, or start one "
+                    "with 0 + to leave out its intercept."
+                )
+    return distinct
+
+
+def _separate(text: str, what: str, others: Sequence[str]) -> tuple[str, tuple[Varying, ...], bool]:
+    """The ordinary terms, with a dot written out; those that vary by group; and whether there was a dot."""
+    groups, fixed, has_dot = list[Varying](), [], False
     for piece in _split(text, "+"):
         sides = _split(piece[1:-1], "|") if piece.startswith("(") and piece.endswith(")") else [piece]
         if len(sides) == 1:
             dot = re.fullmatch(r"\.\s*(-.*)?", piece, flags=re.S)
             fixed.append(f"({' + '.join(map(quote, others)) or 1}) {dot[1] or ''}" if dot else piece)
             has_dot |= bool(dot)
-        elif sides[0] == "1" and len(sides) == 2 and re.fullmatch(r"`[^`]+`|[\w.]+", sides[1]):
-            groups.append(sides[1].strip("`"))
         else:
-            raise BayescorrError(
-                f"{piece!r} is not supported: only an intercept can vary, by one column, as in (1 | school)."
-            )
+            groups += _varying(piece, sides, what)
     expanded = " + ".join(fixed) or ("1" if groups else "")
     if not expanded or any(len(_split(expanded, mark)) > 1 for mark in "~|"):
         raise BayescorrError(
             f"{what} needs terms such as 'age + sex', '1' for a constant or '(1 | school)', not {text!r}."
         )
-    return expanded, tuple(dict.fromkeys(groups)), has_dot
+    return expanded, _distinct(groups), has_dot
 
 
 def _parse(text: str, by_formulaic: bool) -> tuple[Any, tuple[Lookalike, ...]]:
@@ -232,6 +277,8 @@ def _parsed_terms(text: str, what: str, others: tuple[str, ...], by_formulaic: b
             uses |= inspect_expression(smooth.x) | inspect_expression(smooth.by or "1")
         else:
             uses |= _uses(factor)
+    for term in groups:
+        uses, found = uses | term.terms.uses, found + term.terms.lookalikes
     formula = _without_smooths(formula, smooths) if smooths else formula
     return Terms(formula, uses, groups, found, has_dot, tuple(smooths.values()))
 

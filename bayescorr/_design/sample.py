@@ -14,6 +14,8 @@ from bayescorr._design import censoring, columns
 from bayescorr._design.censoring import Rule
 from bayescorr._design.expressions import Uses
 from bayescorr._design.formula import Terms, is_computed, parse_terms, shown, split_formula
+from bayescorr._design.survey import Survey, design_columns
+from bayescorr._engine.jit import Array
 from bayescorr._tables.containers import as_frame, has_labels
 from bayescorr._tables.lookup import first_row, header_for, is_factor, respelled
 
@@ -72,8 +74,8 @@ def _check_headers(formulas: Formulas, source: pd.DataFrame) -> None:
 
 
 def read_formulas(
-    formula: str, margins: dict[str, Any], weights: str | None, censored: Any, data: Any, by_formulaic: bool,
-    notes: list[Note],
+    formula: str, margins: dict[str, Any], weights: str | None, censored: Any, survey: Survey | None, data: Any,
+    by_formulaic: bool, notes: list[Note],
 ) -> tuple[Formulas, pd.DataFrame]:  # fmt: skip
     """The parsed formulas, and the table with its headers spelled as they spell them."""
     source = as_frame(data)
@@ -94,7 +96,8 @@ def read_formulas(
     rules, source = censoring.read_rules(censored, left, source, has_labels(data), notes)
     formulas = formulas._replace(censored=rules)
     if any(terms.has_dot for terms in formulas.right_sides):
-        formulas = parsed([name for name in source.columns if name not in formulas.not_covariates])
+        taken = formulas.not_covariates + ([] if survey is None else design_columns(survey, list(source.columns)))
+        formulas = parsed([name for name in source.columns if name not in taken])
         _check_headers(formulas := formulas._replace(censored=rules), source)
     return formulas, source
 
@@ -145,7 +148,8 @@ def _counted_rows(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     if bad.any():
         raise BayescorrError(
             f"The weights {name!r} must be frequency counts (whole numbers of 0 or more), but have "
-            f"{first_row(counts, bad)}. Survey and precision weights are not supported."
+            f"{first_row(counts, bad)}. For sampling weights, use survey=bayescorr.Survey(weights={name!r}). "
+            "Precision weights are not supported."
         )
     if not counts.any():
         raise BayescorrError(f"The weights {name!r} are all zero. At least some rows must count.")
@@ -153,11 +157,12 @@ def _counted_rows(frame: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def used_rows(
-    formulas: Formulas, source: pd.DataFrame, missing: str, stored: bool, notes: list[Note]
+    formulas: Formulas, source: pd.DataFrame, missing: str, stored: bool, inside: Array | None, notes: list[Note]
 ) -> tuple[pd.DataFrame, int]:
     """The tidied rows that count, indexed by position in `source`, and how many had gaps.
 
-    The columns of a `stored` fit were tidied when it was made, and are taken as they are.
+    The columns of a `stored` fit were tidied when it was made, and are taken as they are. Rows that are not
+    `inside` a subpopulation are left out, and not counted.
     """
     uses, used = formulas.uses, formulas.used
     declared = uses.factors | {name for name in formulas.groups if name not in uses.columns}
@@ -173,7 +178,8 @@ def used_rows(
         if name in (*uses.columns, *_union(formulas.responses).columns):
             raise BayescorrError(f"{name!r} holds the flags of censored=, so it cannot be in a formula. Remove it.")
         tidied[name] = censoring.tidy_flags(source[name], tidied[described[0]])
-    frame, n_dropped = _complete_rows(pd.DataFrame(tidied, copy=False), formulas, missing)
+    frame = pd.DataFrame(tidied, copy=False)
+    frame, n_dropped = _complete_rows(frame if inside is None else frame[inside], formulas, missing)
     frame = pd.DataFrame({name: columns.settle(frame[name], name in declared) for name in used}, copy=False)
     frame = censoring.at_limits(formulas.censored, frame)
     return frame if formulas.weights is None else _counted_rows(frame, formulas.weights), n_dropped

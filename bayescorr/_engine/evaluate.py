@@ -19,7 +19,7 @@ class Stage(NamedTuple):
 
     kernel: int
     terms: Array  # rows of (slot, column, parameter): slot += theta[parameter] * data[column]
-    groups: Array  # rows of (slot, column, parameter): slot += theta[parameter + data[column]]
+    groups: Array  # rows of (slot, codes, parameter, column): slot += theta[parameter + data[codes]] * data[column]
     n_slots: int
     responses: int  # the first of the two columns that the kernel reads as responses
     first: int  # theta[first:last] is free
@@ -88,9 +88,9 @@ def load(stage: Stage, data: Array, start: int, m: int, theta: Array, scratch: A
             eta[i] += coefficient * x[i]
     for t in range(len(stage.groups)):
         eta, level = pointer(scratch, block.slot(stage.groups[t, 0])), column(data, stage.groups[t, 1], start)
-        effects = pointer(theta, stage.groups[t, 2])
+        effects, x = pointer(theta, stage.groups[t, 2]), column(data, stage.groups[t, 3], start)
         for i in range(m):
-            eta[i] += effects[int(level[i])]
+            eta[i] += effects[int(level[i])] * x[i]
 
 
 @compiled
@@ -104,8 +104,9 @@ def add_gradient(stage: Stage, data: Array, start: int, skip: int, m: int, scrat
     for t in range(len(stage.groups)):
         score = pointer(scratch, block.d1(stage.groups[t, 0]) + skip)
         level, effects = column(data, stage.groups[t, 1], start + skip), pointer(grad, stage.groups[t, 2])
+        x = column(data, stage.groups[t, 3], start + skip)
         for i in range(m):
-            effects[int(level[i])] += score[i]
+            effects[int(level[i])] += score[i] * x[i]
 
 
 @summing

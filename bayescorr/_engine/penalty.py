@@ -60,9 +60,9 @@ def _density(kind: int, t: float, shape: float) -> tuple[float, float, float]:
         # The curvature is that of the parabola touching -|t| from below, so Newton can reach the kink.
         size = max(abs(t), 1e-8)
         return -abs(t), -t / size, -1 / size
-    if kind == LOGISTIC:
+    if kind == LOGISTIC:  # raised to the power `shape`
         slope = math.tanh(t / 2)
-        return -abs(t) - 2 * math.log1p(math.exp(-abs(t))), -slope, (slope * slope - 1) / 2
+        return -shape * (abs(t) + 2 * math.log1p(math.exp(-abs(t)))), -shape * slope, shape * (slope * slope - 1) / 2
     u = np.log(t)
     if kind == GAMMA:
         return (shape - 1) * u - t, (shape - 1) / t - 1, (1 - shape) / (t * t)

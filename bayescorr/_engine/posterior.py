@@ -4,8 +4,7 @@ Four maps lead from z to the parameters, and each adds its log Jacobian.
 
 1. An affine map, from a normal approximation at the mode.
 2. exp for a positive parameter, and for the gap between one threshold and the next.
-3. A penalised coefficient is its approximate conditional mean plus z times its approximate conditional SD. That
-   is the centred form for one with much information, and the non-centred form for one with little.
+3. The penalised coefficients, given the other parameters: see `pools`.
 4. A map onto the correlations that binary margins allow, which is the identity far from the bound. With g the
    largest extremity of any row (see `Family.bound_kernel`) and k the sharpness:
 
@@ -27,17 +26,16 @@ from bayescorr._engine import block
 from bayescorr._engine.evaluate import Stage, add_gradient, evaluate, load
 from bayescorr._engine.jit import Array, call, compiled, entry, inline, pointer
 from bayescorr._engine.penalty import Penalty, add_penalty
+from bayescorr._engine.pools import Pools, add_prior, chain_back, spread_out
 
 FREE, SHIFT, SHRINK = range(3)
-LEVEL, INFORMATION, SPREAD, DISPLACED = range(4)
 
 
 class Geometry(NamedTuple):
     centre: Array  # of all parameters, before maps 2 to 4; those that are not sampled stay here
     root: Array  # map 1, on the first len(root) parameters; zero for the penalised ones among them
     positive: Array  # rows of (parameter, the parameter it lies above or -1)
-    pooled: Array  # rows of (a penalised coefficient, the parameter that is its term's SD)
-    unpooled: Array  # for each: its LEVEL, INFORMATION and SPREAD, and how far it is DISPLACED by each coefficient
+    pools: Pools
     bound: int
     constant: Array  # the direction that adds 1 to the correlation's linear predictor
     shrunk: Array  # 1 for each parameter that SHRINK moves
@@ -73,18 +71,7 @@ def _softplus(x: float) -> float:
 
 
 @inline
-def _conditional(geometry: Geometry, k: int, theta: Array) -> tuple[float, float, float]:
-    """For penalised coefficient k: its unpooled estimate, the share of that which pooling keeps, and its SD."""
-    row = geometry.unpooled[k]
-    estimate, prior_sd = row[LEVEL], theta[geometry.pooled[k, 1]] * row[SPREAD]
-    for j in range(len(row) - DISPLACED):
-        estimate -= row[DISPLACED + j] * theta[j]
-    variance = 1 / (row[INFORMATION] + 1 / (prior_sd * prior_sd))
-    return estimate, variance * row[INFORMATION], math.sqrt(variance)
-
-
-@inline
-def _unbounded(geometry: Geometry, z: Array, theta: Array) -> float:
+def _unbounded(geometry: Geometry, z: Array, theta: Array, room: Array) -> float:
     """Maps 1 to 3, and their log Jacobian."""
     log_jacobian = 0.0
     for j in range(len(theta)):
@@ -96,25 +83,15 @@ def _unbounded(geometry: Geometry, z: Array, theta: Array) -> float:
         j, below = geometry.positive[r, 0], geometry.positive[r, 1]
         log_jacobian += theta[j]
         theta[j] = math.exp(theta[j]) + (theta[below] if below >= 0 else 0.0)
-    for k in range(len(geometry.pooled)):
-        j, (estimate, share, sd) = geometry.pooled[k, 0], _conditional(geometry, k, theta)
-        theta[j] = share * estimate + sd * z[j]
-        log_jacobian += np.log(sd)
-    return log_jacobian
+    return log_jacobian + spread_out(geometry.pools, z, theta, room)
 
 
 @inline
-def _back_to_z(geometry: Geometry, z: Array, theta: Array, grad: Array, out: Array) -> None:
+def _back_to_z(geometry: Geometry, theta: Array, grad: Array, room: Array, out: Array) -> None:
     """The chain rule through maps 3 to 1, with their Jacobians. It overwrites `grad`."""
     for j in range(len(out)):
         out[j] = 0.0
-    for k in range(len(geometry.pooled)):
-        j, scale, (estimate, share, sd) = geometry.pooled[k, 0], geometry.pooled[k, 1], _conditional(geometry, k, theta)
-        pull, row = grad[j], geometry.unpooled[k]
-        out[j] = pull * sd
-        grad[scale] += (pull * (2 * share * estimate + sd * z[j]) + 1) * (1 - share) / theta[scale]
-        for i in range(len(row) - DISPLACED):
-            grad[i] -= pull * share * row[DISPLACED + i]
+    chain_back(geometry.pools, theta, grad, room, out)
     for r in range(len(geometry.positive) - 1, -1, -1):
         j, below = geometry.positive[r, 0], geometry.positive[r, 1]
         if below >= 0:
@@ -172,30 +149,17 @@ def _back_through_squeeze(geometry: Geometry, squeeze: _Squeeze, memory: Array) 
         grad[j] += in_g * of_extremity[j] - in_middle * np.sign(share) * of_middle[j]
 
 
-@inline
-def _add_pooled_prior(geometry: Geometry, theta: Array, grad: Array) -> float:
-    """The log density of the penalised coefficients, given their SDs."""
-    value = 0.0
-    for k in range(len(geometry.pooled)):
-        j, scale = geometry.pooled[k, 0], geometry.pooled[k, 1]
-        sd = theta[scale] * geometry.unpooled[k, SPREAD]
-        standard = theta[j] / sd
-        value -= 0.5 * standard * standard + np.log(sd * math.sqrt(2 * math.pi))
-        grad[j] -= standard / sd
-        grad[scale] += (standard * standard - 1) / theta[scale]
-    return value
-
-
 @entry
 def log_posterior(
-    geometry: Geometry, stage: Stage, penalty: Penalty, data: Array, z: Array, scratch: Array, memory: Array, out: Array
-) -> float:
+    geometry: Geometry, stage: Stage, penalty: Penalty, data: Array, z: Array, scratch: Array, memory: Array,
+    room: Array, out: Array,
+) -> float:  # fmt: skip
     """The log density of z. Its gradient goes to `out` and the parameters to memory[0].
 
     With an empty `out`, only the parameters are computed.
     """
     theta, inner, grad, order = memory[0], memory[1], memory[2], np.int64(1)
-    value, squeeze = _unbounded(geometry, z, inner), _Squeeze(0.0, 0.0, 0.0, 0.0)
+    value, squeeze = _unbounded(geometry, z, inner, room), _Squeeze(0.0, 0.0, 0.0, 0.0)
     for j in range(len(theta)):
         theta[j] = inner[j]
     if geometry.bound != FREE:
@@ -204,8 +168,8 @@ def log_posterior(
     if len(out) == 0:
         return value
     value += evaluate(stage, data, data.shape[1], theta, order, 0.0, 0.0, scratch, grad, memory)
-    value += add_penalty(penalty, theta, order, grad, memory) + _add_pooled_prior(geometry, theta, grad)
+    value += add_penalty(penalty, theta, order, grad, memory) + add_prior(geometry.pools, theta, grad, room)
     if squeeze.softplus > 0:
         _back_through_squeeze(geometry, squeeze, memory)
-    _back_to_z(geometry, z, inner, grad, out)
+    _back_to_z(geometry, inner, grad, room, out)
     return value if np.isfinite(value) else -np.inf

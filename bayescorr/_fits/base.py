@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr
+from scipy.special import ndtr, stdtr
 
 from bayescorr._base import arguments, display
 from bayescorr._base.errors import FitWarning, Note, warn
@@ -31,8 +31,10 @@ if TYPE_CHECKING:
 AnyModel: TypeAlias = Any
 
 
-def z_columns(estimate: Array, se: Array) -> dict[str, Array]:
-    return {"z": estimate / se, "p_value": 2 * ndtr(-np.abs(estimate / se))}
+def z_columns(estimate: Array, se: Array, df: float) -> dict[str, Array]:
+    if np.isinf(df):
+        return {"z": estimate / se, "p_value": 2 * ndtr(-np.abs(estimate / se))}
+    return {"t": estimate / se, "p_value": 2 * stdtr(df, -np.abs(estimate / se))}
 
 
 def margin_index(spec: Spec) -> pd.MultiIndex:
@@ -116,6 +118,11 @@ class Fit(ABC):
         """Standard errors of `beta`, or posterior SDs. NaN where there is no valid one."""
         return pd.Series(np.sqrt(np.diag(self.cov)), self._terms, name="se")
 
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of a survey's design or of a cluster covariance, for t and F. Otherwise infinite."""
+        return np.inf
+
     @cached_property
     def _freedom(self) -> flexibility.Freedom:
         return flexibility.freedom(self._problem, self._theta)
@@ -147,23 +154,33 @@ class Fit(ABC):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Every warning about the data and this fit."""
-        return tuple(note.text for note in self._spec.notes + self._notes)
+        return tuple(note.text for note in self._shown_notes)
+
+    @property
+    def _shown_notes(self) -> tuple[Note, ...]:
+        return self._spec.notes + self._notes
 
     @property
     def reliable(self) -> bool:
         """False if the fit raised a `FitWarning`. Warnings about assumptions don't count."""
         return not any(note.category is FitWarning for note in self._notes)
 
+    @property
+    def _points(self) -> int:
+        """At how many values a curve is drawn."""
+        return 80
+
     def _meaning(self, measure: str) -> str:
         """What a measure is the value of, given the covariates."""
         family = self._problem.family
         if measure == "rho":
-            return f"rho is the {family.meaning}"
-        return MEASURES[measure].words + " of the latent pair, which has no ties" * bool(family.caution)
+            return f"rho is the {self._spec.meaning}"
+        latent = " of the latent pair, which has no ties" * bool(family.caution)
+        return MEASURES[measure].words + self._spec.within + latent
 
     def _headed(self, table: pd.DataFrame, measure: str = "rho") -> pd.DataFrame:
         """A table whose corner says so if rho is latent, or if it has another measure."""
-        return table.rename_axis(columns=self._problem.family.caution if measure == "rho" else self._meaning(measure))
+        return table.rename_axis(columns=self._spec.caution if measure == "rho" else self._meaning(measure))
 
     def _table(self, limits: Array, **more: Any) -> pd.DataFrame:
         columns = {"estimate": self.beta, "se": self.se, "lower": limits[0], "upper": limits[1], **more}
@@ -186,7 +203,8 @@ class Fit(ABC):
         norms = np.linalg.norm(matrix[tested], axis=1)  # so that the covariate's units cannot make it singular
         rows = matrix[tested, : len(self._cov)] / norms[:, None]
         value = rows @ self._theta[: len(self._cov)] + shift[tested] / norms
-        return float(chdtrc(len(rows), hypotheses.wald(value, rows @ self._cov @ rows.T, np.eye(len(rows)))))
+        statistic = hypotheses.wald(value, rows @ self._cov @ rows.T, np.eye(len(rows)))
+        return hypotheses.referred(statistic, len(rows), self.df).p_value
 
     def _warn_if_unreliable(self) -> None:
         if not self.reliable:
@@ -208,7 +226,7 @@ class Fit(ABC):
         ----------
         data : DataFrame, dict or array, optional
             In a dict, a single value is repeated. An array has the covariates in their order. The default is the
-            fitted rows. With varying intercepts, a known group gets its own, a new group gets the spread between
+            fitted rows. With groups, a known group gets its own coefficients, a new group gets the spread between
             groups as well, and without the grouping column the result is for a typical group. A row with a
             missing value gives NaN.
         level : float
@@ -264,7 +282,7 @@ class Fit(ABC):
         """
         from bayescorr._fits.curves import Fitted, plot_rho
 
-        fitted = Fitted(self._spec, self._theta, self._predict, self._title, self.reliable)
+        fitted = Fitted(self._spec, self._theta, self._predict, self._title, self.reliable, self._points)
         return plot_rho(fitted, x, by, at or {}, level, bins, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -278,7 +296,7 @@ class Fit(ABC):
             self._title,
             describe(self._spec) | self._facts(0.95),
             self.summary(),
-            self._spec.notes + self._notes,
+            self._shown_notes,
         )
 
     def __repr__(self) -> str:

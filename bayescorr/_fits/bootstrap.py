@@ -13,17 +13,14 @@ from bayescorr._base import arguments, limits
 from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce
 from bayescorr._base.progress import progress_bar
 from bayescorr._bootstrap import intervals, resample
-from bayescorr._design.arrays import array_frame
-from bayescorr._design.columns import interpret
 from bayescorr._engine.jit import Array
 from bayescorr._fits.base import Fit, z_columns
+from bayescorr._fits.clusters import cluster_codes
 from bayescorr._fits.rows import Rows
 from bayescorr._fits.significance import Test, run_test
 from bayescorr._mle import covariance, hypotheses
 from bayescorr._mle.advice import assumption_notes
-from bayescorr._problem.spec import Spec
-from bayescorr._tables.containers import has_labels, matching_rows
-from bayescorr._tables.lookup import first_row, header_for
+from bayescorr._mle.hypotheses import Hypothesis, Referred
 
 AnyMLE: TypeAlias = Any  # an `MLEFit`, which makes a bootstrap and so is imported after it
 
@@ -38,7 +35,7 @@ class BootstrapFit(Fit):
     ----------
     mle : MLEFit
     kind : str
-        ``"pairs"``, ``"parametric"`` or ``"cluster"``.
+        ``"pairs"``, ``"parametric"``, ``"cluster"`` or, for a survey, ``"rao-wu"``.
     interval : str
         ``"percentile"``, ``"normal"`` or ``"bca"``.
     seed : int
@@ -54,6 +51,11 @@ class BootstrapFit(Fit):
     seed: int
     _replicates: resample.Replicates
     _clusters: Array | None
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of a survey's design or of a cluster covariance, for t and F. Otherwise infinite."""
+        return self.mle.df if self._clusters is None or np.isinf(self.mle.df) else int(self._clusters.max())
 
     @property
     def n_boot(self) -> int:
@@ -92,9 +94,9 @@ class BootstrapFit(Fit):
 
     def _limit_finder(self, level: float) -> Callable[[Array, Array, Array], Array]:
         """A function from a statistic's estimate, draws and gradient in beta to its limits."""
-        level, problem = arguments.probability("level", level), self._problem
+        z, problem = hypotheses.critical(arguments.probability("level", level), self.df), self._problem
         if self.interval != "bca":
-            return lambda value, draws, _: intervals.limits(value, draws, level, self.interval)
+            return lambda value, draws, _: intervals.limits(value, draws, z, self.interval)
         influence, weights = covariance.influence(problem, self._theta)[: problem.n_beta], problem.weights
         if self._clusters is not None:
             influence = np.array([np.bincount(self._clusters, weights * row) for row in influence])
@@ -102,7 +104,7 @@ class BootstrapFit(Fit):
 
         def bca(value: Array, draws: Array, gradient: Array) -> Array:
             speed = np.array([intervals.acceleration(row @ influence, weights) for row in gradient])
-            return intervals.limits(value, draws, level, "bca", speed)
+            return intervals.limits(value, draws, z, "bca", speed)
 
         return bca
 
@@ -113,14 +115,15 @@ class BootstrapFit(Fit):
         """
         find = (self if interval is None else self.with_interval(interval))._limit_finder(level)
         limits = find(self.beta.to_numpy(), self.draws.to_numpy(), self._to_user)
-        return self._table(limits, **z_columns(self.beta, self.se))
+        return self._table(limits, **z_columns(self.beta, self.se, self.df))
 
     def test(self, terms: str | Sequence[str] | None = None) -> Test:
         """The Wald test from the bootstrap covariance, of some terms or by default that rho is constant."""
-        return run_test(
-            self._spec, self._freedom, terms, "bootstrap", lambda h: hypotheses.wald(self._theta, self._cov, h.fixed),
-            "the replicates' covariance is singular",
-        )  # fmt: skip
+
+        def wald(tested: Hypothesis) -> Referred:
+            return hypotheses.referred(hypotheses.wald(self._theta, self._cov, tested.fixed), tested.df, self.df)
+
+        return run_test(self._spec, self._freedom, terms, "bootstrap", wald, "the replicates' covariance is singular")
 
     def _line(self, own: list[int]) -> dict[str, float]:
         return {"p_value": self._p_value(own)} | super()._line(own)
@@ -141,9 +144,10 @@ class BootstrapFit(Fit):
 
     def _facts(self, level: float) -> dict[str, str]:
         boundary = f", {self.n_boundary:,} on the boundary and kept" if self._problem.family.bound_kernel else ""
+        widened = "" if np.isinf(self.df) else f", widened for {self.df:,} df"
         return {
             "Replicates": f"{self.n_boot:,} ({self.kind}, seed {self.seed}); {self.n_failed:,} failed{boundary}",
-            "Intervals": f"{100 * level:g}% {'BCa' if self.interval == 'bca' else self.interval}",
+            "Intervals": f"{100 * level:g}% {'BCa' if self.interval == 'bca' else self.interval}{widened}",
         }
 
 
@@ -152,42 +156,9 @@ def _check_interval(mle: AnyMLE, interval: str) -> str:
         raise BayescorrError(
             "BCa intervals need an interior maximum, and this one is on the boundary. Use 'percentile'."
         )
+    if interval == "bca" and mle._spec.sampled:
+        raise BayescorrError("BCa intervals are not defined for a survey's bootstrap. Use 'percentile' or 'normal'.")
     return interval
-
-
-def _cluster_labels(spec: Spec, cluster: Any) -> pd.Series:
-    """A label for each row of the table, or for each row used."""
-    if isinstance(cluster, str):
-        return spec.source[header_for(cluster, list(spec.source.columns))]
-    given = array_frame(cluster, "cluster")
-    if given.shape[1] != 1:
-        raise BayescorrError(f"cluster must be one column of labels, but has shape {given.shape}.")
-    labels, index = given.iloc[:, 0].rename("cluster"), spec.source.index
-    if spec.labelled and has_labels(cluster):
-        wanted = index if len(labels) == len(index) else index[spec.frame.index]
-        if (places := matching_rows(wanted, labels.index, "cluster", "the model's data")) is not None:
-            return labels.iloc[places]
-    if len(labels) not in (len(index), len(spec.frame)):
-        raise BayescorrError(
-            f"cluster has {len(labels):,} labels, but the table has {len(index):,} rows. Give one for each."
-        )
-    return labels
-
-
-def _cluster_codes(spec: Spec, cluster: Any) -> Array:
-    notes: list[Note] = []
-    labels = interpret(_cluster_labels(spec, cluster), True, notes)
-    announce(notes)
-    labels = labels if len(labels) == len(spec.frame) else labels.iloc[spec.frame.index]
-    if labels.isna().any():
-        raise BayescorrError(
-            f"The cluster {labels.name!r} is missing: {first_row(labels, labels.isna())}. Fill it, or drop "
-            "the row before fitting."
-        )
-    codes = pd.factorize(labels, sort=True)[0]
-    if codes.max() == 0:
-        raise BayescorrError(f"The cluster {labels.name!r} has one value, so there is nothing to resample.")
-    return codes
 
 
 def _notes(mle: AnyMLE, replicates: resample.Replicates, clusters: Array | None) -> list[Note]:
@@ -209,12 +180,32 @@ def _notes(mle: AnyMLE, replicates: resample.Replicates, clusters: Array | None)
             "kept, but intervals may not have their stated coverage. Use model.sample(), or "
             "family='probit'."
         )
-    if clusters is not None and clusters.max() + 1 < _FEWEST_CLUSTERS:
+    if clusters is not None and np.isinf(mle.df) and clusters.max() + 1 < _FEWEST_CLUSTERS:
         texts.append(
             f"There are only {clusters.max() + 1} clusters, and with fewer than {_FEWEST_CLUSTERS} the "
-            "cluster bootstrap's intervals are too narrow. Use varying intercepts and model.sample()."
+            'cluster bootstrap\'s intervals are too narrow. Use fit_mle(cov="cluster"), or varying intercepts and '
+            "model.sample()."
         )
     return [Note(FitWarning, text) for text in texts]
+
+
+def _resampled(mle: AnyMLE, kind: str, cluster: Any) -> tuple[str, Array | None]:
+    """The kind of bootstrap, and any clusters that are not a survey's. A fit's own clusters are the default."""
+    arguments.choice("kind", kind, ("pairs", "parametric", "cluster"))
+    if mle._spec.sampled:
+        if kind == "parametric" or cluster is not None:
+            given = "kind='parametric'" if cluster is None else "cluster="
+            raise BayescorrError(f"A survey's bootstrap follows its design (Rao-Wu), so {given} has no place. Omit it.")
+        return "rao-wu", None
+    clustered = cluster is not None or mle._clustering is not None
+    if (kind, clustered) in (("parametric", True), ("cluster", False)):
+        raise BayescorrError(
+            "To resample whole clusters, give cluster= a column and leave kind at 'pairs'. A parametric "
+            "bootstrap simulates independent rows, so it takes no cluster."
+        )
+    if not clustered:
+        return kind, None
+    return "cluster", mle._clustering.clusters if cluster is None else cluster_codes(mle._spec, cluster)
 
 
 def bootstrap(
@@ -222,23 +213,16 @@ def bootstrap(
 ) -> BootstrapFit:
     spec, problem = mle._spec, mle._problem
     n_boot = arguments.whole("n_boot", n_boot, 2, min(limits.REPLICATES, limits.STORED_CELLS // problem.n_beta))
-    arguments.choice("kind", kind, ("pairs", "parametric", "cluster"))
-    if (kind, cluster is None) in (("parametric", False), ("cluster", True)):
-        raise BayescorrError(
-            "To resample whole clusters, give cluster= a column and leave kind at 'pairs'. A parametric "
-            "bootstrap simulates independent rows, so it takes no cluster."
-        )
     if not mle._estimate.finite:
         raise BayescorrError(
             f"There is no estimate to bootstrap: the fit's status is {mle.status!r}. Use fewer terms, or "
             "model.sample()."
         )
     seed, n_jobs, interval = (arguments.seed(seed), arguments.cores("n_jobs", n_jobs), _check_interval(mle, interval))
-    clusters = None if cluster is None else _cluster_codes(spec, cluster)
+    kind, clusters = _resampled(mle, kind, cluster)
+    units = spec.sampled.clustering if spec.sampled else clusters
     with progress_bar(n_boot, "Bootstrap", progress) as bar:
-        replicates = resample.run(
-            problem, mle._estimate, n_boot, seed, kind == "parametric", clusters, n_jobs, bar.update
-        )
+        replicates = resample.run(problem, mle._estimate, n_boot, seed, kind == "parametric", units, n_jobs, bar.update)
     if replicates.kept.sum() < 2:
         raise BayescorrError(
             f"Only {replicates.kept.sum()} of {n_boot} replicates had a finite maximum. Use fewer terms, "
@@ -247,6 +231,8 @@ def bootstrap(
     own = _notes(mle, replicates, clusters)
     announce(own)
     cov = replicates.cov()
-    inherited = assumption_notes(spec, mle._theta, cov if mle.reliable else None, robust=kind != "parametric")
-    kind = kind if clusters is None else "cluster"
+    if mle._clustering is None:
+        inherited = assumption_notes(spec, mle._theta, cov if mle.reliable else None, robust=kind != "parametric")
+    else:  # its checks have allowed for the design already
+        inherited = [note for note in mle._notes if note.category is not FitWarning]
     return BootstrapFit(mle.model, mle._theta, cov, (*own, *inherited), mle, kind, interval, seed, replicates, clusters)

@@ -56,7 +56,7 @@ def compare(*fits: Fit, level: float = 0.95, **named: Fit) -> pd.DataFrame:
         Labelled by their keyword.
     """
     by_label = labelled(fits, named)
-    if len({(fit.model.link, fit._problem.family.meaning) for fit in by_label.values()}) > 1:
+    if len({(fit.model.link, fit._spec.meaning) for fit in by_label.values()}) > 1:
         warn(
             FitWarning,
             "These fits differ in their link or in what rho means, so their coefficients are on different "
@@ -114,5 +114,5 @@ def plot_coefficients(
         for label, fit in by_label.items()
     }
     what = "Coefficient for one SD of each term" if standardize else "Coefficient"
-    meaning = next(iter(by_label.values()))._problem.family.meaning
+    meaning = next(iter(by_label.values()))._spec.meaning
     return charts.draw_intervals(tables, f"{what}, with {100 * level:g}% interval\nrho is the {meaning}", ax)

@@ -30,6 +30,7 @@ class Fitted(NamedTuple):
     predict: Callable[[Rows, float], Array]
     title: str
     reliable: bool
+    points: int  # of a curve
 
 
 def _declared(spec: Spec) -> set[str]:
@@ -47,16 +48,16 @@ def _choices(spec: Spec) -> list[str]:
 
 
 def _label(spec: Spec) -> str:
-    meaning = spec.problem.family.meaning
-    return f"{meaning[0].upper()}{meaning[1:]}\n{textwrap.shorten(' and '.join(spec.names), 60, placeholder='...')}"
+    meaning = textwrap.fill(spec.meaning[0].upper() + spec.meaning[1:], 55)
+    return f"{meaning}\n{textwrap.shorten(' and '.join(spec.names), 60, placeholder='...')}"
 
 
-def _grid(spec: Spec, column: pd.Series) -> tuple[list[Any], bool]:
+def _grid(spec: Spec, column: pd.Series, points: int = 80) -> tuple[list[Any], bool]:
     """Values of a covariate to draw at, and whether they are levels."""
     if profiles.is_discrete(spec.frame[column.name], _declared(spec)):
         return profiles.levels_of(spec.frame[column.name]), True
     low, high = column.min(), column.max()
-    return [low, *(low + (high - low) * share for share in np.linspace(0, 1, 80)[1:-1]), high], False
+    return [low, *(low + (high - low) * share for share in np.linspace(0, 1, points)[1:-1]), high], False
 
 
 class _Stratum(NamedTuple):
@@ -94,7 +95,7 @@ def _curves(fit: Fitted, x: str, by: str | None, profile: dict[str, Any], level:
     many = curves.too_many(len(strata))
     observed = _empirical(fit, x, strata, bins) if bins and not many else [None] * len(strata)
     for stratum, binned in zip(strata, observed):
-        grid = _grid(spec, spec.frame[x][stratum.rows])[0]
+        grid = _grid(spec, spec.frame[x][stratum.rows], fit.points)[0]
         rows = make_rows(spec, profile | stratum.values | {x: grid})
         bounds = [] if many else (feasible_range(spec, fit.theta, rows.frame) or ())[spec.problem.link.low == 0 :]
         result.append(Curve(f"each {by}" if many else stratum.label, grid, fit.predict(rows, level), binned, bounds))

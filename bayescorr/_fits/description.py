@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from bayescorr._design.survey import Clustering, Survey
 from bayescorr._families.states import LEFT, MISSING, RIGHT
 from bayescorr._problem.spec import Spec
 
 _SIDES = {"left": "below", "right": "above"}
+LEAK = (
+    "This model was saved when the two means' intercepts were independent, so a correlation between groups leaks "
+    "into rho. Make a new Model from the data, and sample again."
+)
 
 
 def _terms(spec: Spec, role: str) -> str:
@@ -13,11 +18,11 @@ def _terms(spec: Spec, role: str) -> str:
         if name in spec.flexible:
             beta = spec.formulas.beta
             curves = [f"curves in {', '.join(beta.uses.columns)}"] * bool(beta.uses.columns)
-            return " + ".join(curves + [f"(1 | {g})" for g in beta.groups if role == "mean"]) or "constant"
+            return " + ".join(curves + [each.term.text for each in spec.effects[name]]) or "constant"
         if name not in spec.encoders:
             return "constant"
         encoder = spec.encoders[name]
-        terms = [term for term in encoder.columns_of if term != "1"] + [f"(1 | {g})" for g in encoder.terms.groups]
+        terms = [term for term in encoder.columns_of if term != "1"] + [term.text for term in encoder.terms.varying]
         return " + ".join(terms) or ("constant" if encoder.names else "zero")
 
     each = {spec.names[r]: words(f"{role}{r + 1}") for r in (0, 1) if f"{role}{r + 1}" in spec.problem.blocks}
@@ -27,7 +32,7 @@ def _terms(spec: Spec, role: str) -> str:
 
 def incomplete_counts(spec: Spec) -> dict[str, dict[str, int]]:
     """For each response, the observations in which it is censored on the left or the right, or missing."""
-    states, weights = spec.problem.states, spec.problem.weights
+    states, weights = spec.problem.states, spec.counts
     kinds = {"left": LEFT, "right": RIGHT, "missing": MISSING}
     return {
         name: {kind: 0 if states is None else int(weights @ (states[:, r] == state)) for kind, state in kinds.items()}
@@ -43,6 +48,16 @@ def _censoring(spec: Spec) -> str:
     return "; ".join(each)
 
 
+def _survey(survey: Survey, clustering: Clustering) -> str:
+    words = [f"weights {survey.weights}" if survey.weights else "equal weights"]
+    words += [f"{len(clustering.fractions):,} strata ({survey.strata})"] * bool(survey.strata)
+    words += [f"{len(clustering.strata):,} clusters ({survey.cluster})"] * bool(survey.cluster)
+    words += [f"fpc {survey.fpc}"] * (survey.fpc is not None)
+    words += [f"lone clusters: {survey.lonely}"] * (survey.lonely != "raise")
+    words += [f"subpopulation {survey.subpopulation}"] * bool(survey.subpopulation)
+    return f"{', '.join(words)}; {clustering.df:,} degrees of freedom"
+
+
 def describe(spec: Spec) -> dict[str, str]:
     """The model in words, one fact to a line."""
     problem, options = spec.problem, spec.options
@@ -50,7 +65,7 @@ def describe(spec: Spec) -> dict[str, str]:
     chosen = " (chosen from the data)" if options.family == "auto" else ""
     facts = {
         "Formula": options.formula,
-        "Family": f"{family.label}{chosen}; rho is the {family.meaning}",
+        "Family": f"{family.label}{chosen}; rho is the {spec.meaning}",
         "Link": f"{problem.link.name}, rho = {problem.link.formula}",
         "Margins": f"{'plug-in' if problem.plugin else 'joint'}; mean: {_terms(spec, 'mean')}",
     }
@@ -61,8 +76,12 @@ def describe(spec: Spec) -> dict[str, str]:
         key=lambda fact: fact[0],
     ):
         facts[label] = f"{facts[label]}; {words}" if label in facts else words
+    if spec.leaks:
+        facts["Caution"] = LEAK
     if spec.formulas.censored:
         facts["Censored"] = _censoring(spec)
+    if options.survey and spec.sampled:
+        facts["Survey"] = _survey(options.survey, spec.sampled.clustering)
     counted = f" (counting {problem.n_obs:,} observations)" if options.weights else ""
     if options.missing == "partial":
         counted += f", of which {(problem.paired_weights == 0).sum():,} have one response"

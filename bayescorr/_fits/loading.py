@@ -17,15 +17,17 @@ import xarray as xr
 from bayescorr._base import errors
 from bayescorr._base.errors import BayescorrError, Note, announce
 from bayescorr._base.prior import Prior
+from bayescorr._bootstrap.calibration import N_BOOT
 from bayescorr._bootstrap.resample import Replicates
 from bayescorr._design.matrix import Transforms
+from bayescorr._design.survey import Clustering, Sampled, Survey
 from bayescorr._fits.base import Fit
 from bayescorr._fits.bootstrap import BootstrapFit
 from bayescorr._fits.model import Model
 from bayescorr._fits.point import MAPFit, MLEFit
 from bayescorr._fits.saving import ENDINGS
 from bayescorr._problem import corrections
-from bayescorr._problem.spec import Options, make_spec
+from bayescorr._problem.spec import Options, Stored, make_spec
 from bayescorr._store.records import Record, reading
 
 _CATEGORIES = {kind.__name__: kind for kind in (errors.FitWarning, errors.AssumptionWarning, errors.DataWarning)}
@@ -45,12 +47,16 @@ def _model(stored: dict[str, Any], data: xr.Dataset, fit: xr.Dataset, version: i
             columns[column["name"]] = values.astype(
                 {t: t for t in ("float64", "int64", "bool", "datetime64[us]")}[column["type"]]
             )
-    options = Options(**stored["options"])
+    options, sampled = Options(**stored["options"]), None
+    if survey := stored["options"].get("survey"):
+        design = Clustering(*(data[name].to_numpy() for name in ("row_cluster", "cluster_stratum", "fraction")))
+        options, sampled = options._replace(survey=Survey(**survey)), Sampled(data["weight"].to_numpy(), design)
     learned = stored["transforms"] if version > 1 else None  # also None once a fit of format 1 is saved again
+    transforms = Transforms({}, by_formulaic=True) if learned is None else Transforms(dict(learned))
     spec = make_spec(
         options._replace(family=stored["family"], event=stored["events"]),
         pd.DataFrame(columns, data["label"].to_numpy()),
-        Transforms({}, by_formulaic=True) if learned is None else Transforms(dict(learned)),
+        Stored(transforms, sampled, version > 3 and not stored["independent_groups"]),
     )
     spec = replace(
         spec, options=options, labelled=stored.get("labelled", True), n_dropped=int(stored["n_dropped"]),
@@ -86,11 +92,14 @@ def _point(model: Model, method: str, facts: dict[str, Any], fit: xr.Dataset) ->
     size = problem.n_fixed
     shared = model, _array(fit["theta"], len(problem.start)), _array(fit["cov"], size, size), _notes(facts["warnings"])
     ending = ENDINGS.index(facts["ending"]), int(facts["n_iter"])
-    return (
-        MAPFit(*shared, *ending)
-        if method == "map"
-        else MLEFit(*shared, *ending, float(fit["loglik"]), facts["cov_type"])
-    )
+    if method == "map":
+        return MAPFit(*shared, *ending)
+    clustering = model._spec.sampled and model._spec.sampled.clustering
+    if "cov_cluster" in fit:
+        clustering = Clustering.of(fit["cov_cluster"].to_numpy())
+    n_boot, seed = facts.get("calibration", (N_BOOT, 0))
+    mle = MLEFit(*shared, *ending, float(fit["loglik"]), facts["cov_type"], clustering)
+    return mle.with_interval(facts.get("interval", "wald"), n_boot=n_boot, seed=seed)
 
 
 def _bootstrap(model: Model, facts: dict[str, Any], fit: xr.Dataset) -> BootstrapFit:

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from bayescorr._base import display
-from bayescorr._base.errors import announce
+from bayescorr._base.errors import BayescorrError, announce
 from bayescorr._base.prior import Prior
 from bayescorr._design import arrays
+from bayescorr._design.survey import Survey
 from bayescorr._fits import point
 from bayescorr._fits.description import describe
 from bayescorr._mle.estimate import MAX_ITER, TOL
@@ -24,6 +25,14 @@ if TYPE_CHECKING:
     from bayescorr._fits.posterior import PosteriorFit
 
 
+def _refuse_survey(spec: Spec, what: str) -> None:
+    if spec.sampled:
+        raise BayescorrError(
+            f"{what} is not available for a survey: a plain posterior has no design-based meaning, since a weighted "
+            "likelihood misstates the uncertainty. Use fit_mle(), or its bootstrap()."
+        )
+
+
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Model:
     """A regression of the correlation between two responses on covariates: rho = h(x'beta).
@@ -32,7 +41,8 @@ class Model:
     ----------
     formula : str
         Two responses, then the correlation's terms: ``"systolic + diastolic ~ age + sex"``. Here, in `mean` and in
-        `scale`, ``s(x)``, ``s(x, k=20)`` and ``s(x, by=factor)`` are smooths whose shape the data choose.
+        `scale`, ``s(x)``, ``s(x, k=20)`` and ``s(x, by=factor)`` are smooths whose shape the data choose; and
+        ``(1 | school)``, ``(1 + day | person)`` and ``(1 | school/class)`` let coefficients vary by group.
     data : DataFrame or dict
         A pandas, polars or Arrow table, or a dict of columns. Series in a dict are matched by their index.
     family : str or pair of str
@@ -48,11 +58,11 @@ class Model:
     margins : {"joint", "plugin"}
         The full likelihood, or the paper's two stages.
     weights : str, optional
-        A column of frequency counts.
+        A column of frequency counts. Sampling weights go in `survey`.
     priors : None, "flat" or dict of Prior
         Keys are ``"beta"``, ``"mean"``, ``"scale"`` and ``"cut"``, each with an optional term as in
-        ``"beta[age]"``; ``"nu"``; and ``"group_sd"`` and ``"smooth_sd"``, each with an optional part as in
-        ``"group_sd[beta]"``.
+        ``"beta[age]"``; ``"nu"``; ``"group_cor"``; and ``"group_sd"`` and ``"smooth_sd"``, each with an optional
+        part as in ``"group_sd[beta]"``.
     missing : {"drop", "partial", "raise"}
         What to do with a row that has a gap in a column that the model uses. ``"partial"`` keeps a row that lacks
         only one response.
@@ -63,6 +73,8 @@ class Model:
         For a normal or rank response: limits ``(lower, upper)``, either of which may be None, at or beyond which a
         value is censored; or a column of ``"left"``, ``"none"`` and ``"right"`` (or -1, 0 and 1), by name or as an
         array, where the response holds each row's limit; or ``"text"``, for cells written ``<0.5`` or ``>90``.
+    survey : Survey, optional
+        The rows' sampling design. `fit_mle` and its bootstrap are then design-based, and there is no posterior.
     """
 
     _spec: Spec
@@ -84,8 +96,12 @@ class Model:
         missing: str = "drop",
         event: Any = None,
         censored: Mapping[str, Any] | None = None,
+        survey: Survey | None = None,
     ) -> None:
-        spec = make_spec(Options(formula, family, link, mean, scale, margins, weights, missing, event, censored), data)
+        options = Options(formula, family, link, mean, scale, margins, weights, missing, event, censored, survey)
+        spec = make_spec(options, data)
+        if priors is not None and priors != "flat":
+            _refuse_survey(spec, "priors=")
         self._fill(spec, priors)
         announce(spec.notes)
 
@@ -176,7 +192,7 @@ class Model:
 
     @property
     def n_obs(self) -> int:
-        """The observations used: the rows kept, or the sum of their weights."""
+        """The observations used: the rows kept, or the sum of their frequency weights."""
         return self._spec.problem.n_obs
 
     @property
@@ -191,8 +207,9 @@ class Model:
 
     def fit_mle(
         self,
-        cov: str = "hessian",
+        cov: str | None = None,
         *,
+        cluster: Any = None,
         start: Sequence[float] | Mapping[str, float] | None = None,
         max_iter: int = MAX_ITER,
         tol: float = TOL,
@@ -201,8 +218,12 @@ class Model:
 
         Parameters
         ----------
-        cov : {"hessian", "sandwich"}
-            The covariance. Plug-in margins always get the sandwich of the stacked estimating equations.
+        cov : {"hessian", "sandwich", "cluster", "survey"}, optional
+            The covariance. The default is the Hessian's, unless there are clusters or a survey design. Plug-in
+            margins always get a sandwich of the stacked estimating equations.
+        cluster : str or array_like, optional
+            A column, or labels for the rows, for a covariance that allows for any dependence within clusters. It is
+            the bias-reduced sandwich (CR2), with t and F references. A Series is matched by its index.
         start : sequence or dict, optional
             A starting beta, in the user's units.
         max_iter : int
@@ -210,10 +231,11 @@ class Model:
         tol : float
             Stop when the squared length of the next step, in standard errors, is below this.
         """
-        return point.fit_mle(self, cov, start, max_iter, tol)
+        return point.fit_mle(self, cov, cluster, start, max_iter, tol)
 
     def fit_map(self) -> point.MAPFit:
         """The mode of the model that `to_pymc` returns, with a normal approximation around it."""
+        _refuse_survey(self._spec, "fit_map")
         return point.fit_map(self)
 
     def to_pymc(self, *, fused: bool = False, offset: Callable[[], Any] | None = None) -> Any:
@@ -228,6 +250,7 @@ class Model:
             Called inside the model's context; it returns a tensor with one value for each row of `data`,
             which is added to the correlation's linear predictor.
         """
+        _refuse_survey(self._spec, "to_pymc")
         from bayescorr._bayes.pymc_model import build
 
         return build(self._spec, self._priors, fused=fused, offset=offset)
@@ -262,18 +285,21 @@ class Model:
         log_likelihood : bool
             Keep the draws x rows array of log-likelihoods in ``idata``. `PosteriorFit.loo` does not need it.
         """
+        _refuse_survey(self._spec, "sample")
         from bayescorr._fits.sampling import sample
 
         return sample(self, draws, tune, chains, cores, seed, progress, sampler, target_accept, log_likelihood)
 
     def prior_predictive(self, draws: int = 1000, *, seed: int | None = None) -> PriorPredictive:
         """What the priors say about rho before the responses are seen."""
+        _refuse_survey(self._spec, "prior_predictive")
         from bayescorr._fits.checks import prior_predictive
 
         return prior_predictive(self, draws, seed)
 
     def _facts(self) -> dict[str, str]:
-        return describe(self._spec) | {f"Prior {key}": text for key, text in self.priors.items()}
+        priors = {} if self._spec.sampled else self.priors
+        return describe(self._spec) | {f"Prior {key}": text for key, text in priors.items()}
 
     def __repr__(self) -> str:
         return display.text("Correlation regression", self._facts(), None, self._spec.notes)

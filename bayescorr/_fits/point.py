@@ -4,32 +4,32 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from bayescorr._base import arguments
-from bayescorr._base.errors import BayescorrError, announce
+from bayescorr._base.errors import BayescorrError, Note, announce
+from bayescorr._bootstrap import calibration
+from bayescorr._design.survey import Clustering
 from bayescorr._engine.jit import Array
 from bayescorr._families.parts import REAL
 from bayescorr._fits.base import AnyModel, Fit, z_columns
 from bayescorr._fits.bootstrap import BootstrapFit, bootstrap
+from bayescorr._fits.calibrated import Calibrated
+from bayescorr._fits.clusters import cluster_codes
 from bayescorr._fits.rows import Rows
 from bayescorr._fits.significance import Test, run_test
 from bayescorr._fits.smooth_lines import basis_notes
-from bayescorr._mle import covariance, flexibility, hypotheses, smoothing
+from bayescorr._mle import clustered, covariance, flexibility, hypotheses, small_samples, smoothing
 from bayescorr._mle.advice import assumption_notes
 from bayescorr._mle.estimate import Estimate
+from bayescorr._mle.hypotheses import Hypothesis, Referred
 from bayescorr._mle.status import status_notes
-
-
-def _normal_limits(centre: Array, se: Array, level: float) -> Array:
-    z = ndtri((1 + arguments.probability("level", level)) / 2)
-    return np.array([centre - z * se, centre + z * se])
+from bayescorr._problem.spec import Spec
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,6 +46,10 @@ class _PointFit(Fit):
         """``"converged"``, ``"boundary"``, ``"no_finite_maximum"`` or ``"max_iter"``."""
         return self._estimate.status
 
+    def _limits(self, centre: Array, se: Array, level: float) -> Array:
+        reach = hypotheses.critical(arguments.probability("level", level), self.df)
+        return np.array([centre - reach * se, centre + reach * se])
+
     def _spread(self, gradient: Array) -> Array:
         p = self._problem.n_beta
         cov = self._cov[:p, :p] + self._allowance @ self._allowance.T
@@ -53,7 +57,7 @@ class _PointFit(Fit):
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each term of beta, with its estimate, standard error and normal-theory interval."""
-        return self._table(_normal_limits(self.beta.to_numpy(), self.se.to_numpy(), level))
+        return self._table(self._limits(self.beta.to_numpy(), self.se.to_numpy(), level))
 
     def marginal_summary(self, level: float = 0.95) -> pd.DataFrame:
         """The margins' coefficients in the user's units: means, log SDs, thresholds and degrees of freedom."""
@@ -62,7 +66,7 @@ class _PointFit(Fit):
             matrix @ np.nan_to_num(self._theta[: len(shift)]) + shift,
             np.sqrt(((matrix @ self._cov) * matrix).sum(axis=1)),
         )
-        lower, upper = _normal_limits(value, se, level)
+        lower, upper = self._limits(value, se, level)
         for at, support in ((b.at, b.part.support) for b in self._problem.blocks.values() if b.part.support != REAL):
             ends = support.to_user(np.maximum([lower[at], upper[at]], 0 if support.even else -np.inf))
             lower[at], upper[at] = np.sort(ends, axis=0)
@@ -73,11 +77,11 @@ class _PointFit(Fit):
 
     def _predict(self, rows: Rows, level: float) -> Array:
         eta = rows.q @ self._theta[: self._problem.n_beta]
-        return rows.link.rho(np.array([eta, *_normal_limits(eta, self._spread(rows.q), level)]))
+        return rows.link.rho(np.array([eta, *self._limits(eta, self._spread(rows.q), level)]))
 
     def _contrast(self, first: Rows, second: Rows, level: float) -> Array:
         difference, gradient = first.link.difference(self._theta, first.q, second.q)
-        return np.array([difference, *np.clip(_normal_limits(difference, self._spread(gradient), level), -2, 2)])
+        return np.array([difference, *np.clip(self._limits(difference, self._spread(gradient), level), -2, 2)])
 
     def _facts(self, level: float) -> dict[str, str]:
         return {"Status": f"{self.status} after {self.n_iter} iterations"}
@@ -92,9 +96,11 @@ class MLEFit(_PointFit):
     n_iter : int
         Newton iterations of the last stage.
     loglik : float
-        The joint log-likelihood with all its constants, for plug-in margins too.
+        The joint log-likelihood with all its constants, for plug-in margins too. A survey has none, and gives NaN.
     cov_type : str
-        ``"hessian"``, ``"sandwich"`` or ``"stacked sandwich"``.
+        ``"hessian"``, ``"sandwich"``, ``"stacked sandwich"``, ``"cluster"`` or ``"survey"``.
+    interval : str
+        ``"wald"``, or after `with_interval`, ``"calibrated"``.
     """
 
     method: ClassVar[str] = "mle"
@@ -102,24 +108,106 @@ class MLEFit(_PointFit):
 
     loglik: float
     cov_type: str
+    _clustering: Clustering | None = None
+    interval: str = "wald"
+    _effort: tuple[int, int] = calibration.N_BOOT, 0  # the replicates and the seed of a calibration
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of a survey's design or of a cluster covariance, for t and F. Otherwise infinite."""
+        return np.inf if self._clustering is None else self._clustering.df
+
+    @property
+    def _design(self) -> str | None:
+        """What makes its rows dependent."""
+        return {"cluster": "clustered rows", "survey": "a survey design"}.get(self.cov_type)
+
+    def _needs_likelihood(self, what: str) -> None:
+        if self._design:
+            raise BayescorrError(
+                f"{what} needs the likelihood of independent rows, so it has no meaning for {self._design}. Test "
+                "terms with the Wald or the score test."
+            )
 
     @property
     def aic(self) -> float:
         """Akaike's criterion, counting the margins' parameters too, and each smooth as its `edf`."""
+        self._needs_likelihood("AIC")
         return 2 * float(self._freedom.edf.sum()) - 2 * self.loglik
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each term of beta: ``estimate``, ``se``, the Wald interval, ``z`` and ``p_value``.
+    @property
+    def _calibrated(self) -> Calibrated:
+        smooth = next(iter(self._spec.encoders["beta"].smooths), None)
+        calibration.check_calibrated(self._problem.plugin, smooth, self._design)
+        return Calibrated(self._problem, self._theta, self._cov, *self._effort)
 
-        A smooth has one row, with its ``edf`` and the ``p_value`` of the test that it is flat.
+    def with_interval(self, interval: str, *, n_boot: int | None = None, seed: int | None = None) -> MLEFit:
+        """The same fit with another kind of interval in its summaries, predictions, plots and report.
+
+        Parameters
+        ----------
+        interval : {"wald", "calibrated"}
+            Calibrated intervals hold their level in small samples. They invert the calibrated test, which also
+            becomes the default of `test`. The margins keep their Wald intervals.
+        n_boot, seed : int, optional
+            The data sets simulated for each limit and each test, at first 2,000; and their seed, at first 0.
         """
-        limits = _normal_limits(self.beta.to_numpy(), self.se.to_numpy(), level)
-        return self._table(limits, **z_columns(self.beta, self.se))
+        effort = (
+            self._effort[0] if n_boot is None else arguments.whole("n_boot", n_boot, calibration.FEWEST, 10**6),
+            self._effort[1] if seed is None else arguments.seed(seed),
+        )
+        if arguments.choice("interval", interval, ("wald", "calibrated")) == "calibrated":
+            _ = self._calibrated  # which refuses what cannot be
+        return replace(self, interval=interval, _effort=effort)
+
+    def _using(self, interval: str | None) -> MLEFit:
+        return self if interval is None else self.with_interval(interval)
+
+    @property
+    def _shown_notes(self) -> tuple[Note, ...]:
+        notes = super()._shown_notes
+        return notes if self.interval == "wald" else tuple(n for n in notes if small_samples.REMEDY not in n.text)
+
+    def summary(self, level: float = 0.95, *, interval: str | None = None) -> pd.DataFrame:
+        """A row for each term of beta: ``estimate``, ``se``, the interval, ``z`` (or with `df`, ``t``) and ``p_value``.
+
+        A smooth has one row, with its ``edf`` and the ``p_value`` of the test that it is flat. In a small sample give
+        ``interval="calibrated"``, which calibrates ``z`` and ``p_value`` too; see `with_interval`.
+        """
+        if (fit := self._using(interval)).interval == "wald":
+            limits = self._limits(self.beta.to_numpy(), self.se.to_numpy(), level)
+            return self._table(limits, **z_columns(self.beta, self.se, self.df))
+        limits = fit._calibrated.limits(self._to_user, arguments.probability("level", level))
+        verdicts = fit._calibrated.tests([row[:, None] / np.linalg.norm(row) for row in self._to_user])
+        return self._table(limits, z=[each.z for each in verdicts], p_value=[each.p_value for each in verdicts])
+
+    def predict(
+        self, data: Any = None, level: float = 0.95, *, covariates: bool = False, measure: str = "rho",
+        interval: str | None = None,
+    ) -> pd.DataFrame:  # fmt: skip
+        """As `Fit.predict`. `interval` is as in `with_interval`; each distinct row is calibrated on its own."""
+        return Fit.predict(self._using(interval), data, level, covariates=covariates, measure=measure)
+
+    def contrast(
+        self, first: Any, second: Any, level: float = 0.95, *, measure: str = "rho", interval: str | None = None
+    ) -> pd.DataFrame:
+        """As `Fit.contrast`. `interval` is as in `with_interval`."""
+        return Fit.contrast(self._using(interval), first, second, level, measure=measure)
+
+    def _predict(self, rows: Rows, level: float) -> Array:
+        return (super()._predict if self.interval == "wald" else self._calibrated.predict)(rows, level)
+
+    def _contrast(self, first: Rows, second: Rows, level: float) -> Array:
+        return (super()._contrast if self.interval == "wald" else self._calibrated.contrast)(first, second, level)
+
+    @property
+    def _points(self) -> int:
+        return super()._points if self.interval == "wald" else 17
 
     def _line(self, own: list[int]) -> dict[str, float]:
         return {"p_value": self._p_value(own)} | super()._line(own)
 
-    def test(self, terms: str | Sequence[str] | None = None, method: str = "wald") -> Test:
+    def test(self, terms: str | Sequence[str] | None = None, method: str | None = None) -> Test:
         """Test that rho is constant, or that some coefficients of beta are zero.
 
         Parameters
@@ -127,21 +215,27 @@ class MLEFit(_PointFit):
         terms : str or sequence of str, optional
             Coefficients, whole factors, splines or smooths. The default tests that rho is constant, which with an
             intercept is that all slopes are zero.
-        method : {"wald", "lr", "score"}
-            The Wald and score tests use the fit's kind of covariance. The likelihood-ratio test always
-            trusts the family.
+        method : {"wald", "lr", "score", "calibrated"}
+            The default is the fit's `interval`, which is Wald unless you changed it. The Wald and score tests use
+            the fit's kind of covariance. The likelihood-ratio test trusts the family, and so does the calibrated
+            test, which simulates its statistic under the null hypothesis so as to hold its level in small samples.
         """
-        arguments.choice("method", method, hypotheses.METHODS)
-        statistic = partial(
-            hypotheses.statistic,
-            self._problem,
-            self._estimate,
-            self._cov,
-            method=method,
-            sandwich=self.cov_type != "hessian",
+        method = (
+            self.interval if method is None else arguments.choice("method", method, (*hypotheses.METHODS, "calibrated"))
         )
         why_not = "the null model has no regular maximum" if self.reliable else f"the fit's status is {self.status!r}"
-        return run_test(self._spec, self._freedom, terms, method, statistic, why_not)
+        return run_test(self._spec, self._freedom, terms, method, partial(self._statistic, method), why_not)
+
+    def _statistic(self, method: str, tested: Hypothesis) -> Referred:
+        if method == "calibrated":
+            (verdict,) = self._calibrated.tests([tested.fixed])
+            return Referred(verdict.statistic, verdict.p_value)
+        if method == "lr":
+            self._needs_likelihood("The likelihood-ratio test")
+        meat = None if self.cov_type == "hessian" else covariance.meat
+        own = meat if self._clustering is None else partial(clustered.meat, clustering=self._clustering)
+        statistic = hypotheses.statistic(self._problem, self._estimate, self._cov, tested, method, own)
+        return hypotheses.referred(statistic, tested.df, self.df)
 
     def bootstrap(
         self,
@@ -163,7 +257,8 @@ class MLEFit(_PointFit):
         kind : {"pairs", "parametric"}
             Resample rows, or simulate responses from the fit.
         cluster : str or array_like, optional
-            A column, or labels for the rows: resample whole clusters. A Series is matched by its index.
+            A column, or labels for the rows: resample whole clusters. A Series is matched by its index. The default
+            is the fit's own clusters. A survey is always resampled by its design (Rao-Wu).
         seed : int or Generator, optional
             A seed gives the same draws for any `n_jobs`.
         n_jobs : int, optional
@@ -176,11 +271,15 @@ class MLEFit(_PointFit):
         return bootstrap(self, n_boot, kind, cluster, seed, n_jobs, progress, interval)
 
     def _facts(self, level: float) -> dict[str, str]:
-        likelihood = f"{self.loglik:,.2f} (AIC {self.aic:,.2f})"
-        return super()._facts(level) | {
-            "Log-lik.": likelihood,
-            "Intervals": f"{100 * level:g}% Wald, {self.cov_type} covariance",
-        }
+        facts, words = super()._facts(level), f"Wald, {self.cov_type} covariance"
+        if self._clustering is None:
+            facts["Log-lik."] = f"{self.loglik:,.2f} (AIC {self.aic:,.2f})"
+        else:
+            clusters = f" ({len(self._clustering.strata):,} clusters)" * (self.cov_type == "cluster")
+            words += f"{clusters}, t with {self.df:,} df"
+        if self.interval == "calibrated":
+            words = "calibrated by simulation ({:,} replicates, seed {})".format(*self._effort)
+        return facts | {"Intervals": f"{100 * level:g}% {words}"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -198,31 +297,51 @@ class MAPFit(_PointFit):
 
 
 def _refuse_groups(model: AnyModel, call: str) -> None:
-    if groupings := model._spec.problem.groupings:
-        name = groupings[0].label
+    if groups := model._spec.formulas.groups:
         raise BayescorrError(
-            f"{call} cannot fit the varying intercepts (1 | {name}), which have to be integrated out. Use "
-            "model.sample(); or leave them out and use the cluster bootstrap, "
-            f"fit_mle().bootstrap(cluster={name!r})."
+            f"{call} cannot fit varying intercepts or slopes, such as those by {groups[0]!r}, which have to be "
+            "integrated out. Use model.sample(); or leave them out and allow for the clusters, with "
+            f'fit_mle(cov="cluster", cluster={groups[0]!r}) or fit_mle().bootstrap(cluster={groups[0]!r}).'
         )
 
 
-def fit_mle(model: AnyModel, cov: str, start: Any, max_iter: int, tol: float) -> MLEFit:
+def _covariance_kind(spec: Spec, cov: str | None, cluster: Any) -> tuple[str, Clustering | None]:
+    if cov is not None:
+        arguments.choice("cov", cov, ("hessian", "sandwich", "cluster", "survey"))
+    if spec.sampled:
+        if cluster is not None or cov not in (None, "survey"):
+            given = f"cov={cov!r}" if cluster is None else "cluster="
+            raise BayescorrError(f"A survey's covariance follows from its design, so {given} has no place. Omit it.")
+        return "survey", spec.sampled.clustering
+    if cov == "survey":
+        raise BayescorrError("cov='survey' needs a design. Give the model survey=bayescorr.Survey(...).")
+    if cov is not None and (cov == "cluster") != (cluster is not None):
+        raise BayescorrError('cov="cluster" and cluster= go together. Give both, as in cluster="school", or neither.')
+    if cluster is not None:
+        return "cluster", Clustering.of(cluster_codes(spec, cluster))
+    return "stacked sandwich" if spec.problem.plugin else cov or "hessian", None
+
+
+def fit_mle(model: AnyModel, cov: str | None, cluster: Any, start: Any, max_iter: int, tol: float) -> MLEFit:
     _refuse_groups(model, "fit_mle")
     spec, problem = model._spec, model._spec.problem.merged()[0]
-    sandwich = arguments.choice("cov", cov, ("hessian", "sandwich")) == "sandwich"
+    kind, clustering = _covariance_kind(spec, cov, cluster)
     if not isinstance(tol, numbers.Real) or not 0 < tol < np.inf:
         raise BayescorrError(f"tol must be a positive number, not {tol!r}.")
     if start is not None:
         start = problem.blocks["beta"].basis.from_user @ arguments.coefficients("start", start, model.terms)
     fit = smoothing.maximum(problem, None, None, start, arguments.whole("max_iter", max_iter, 1, 10**6), float(tol))
-    spread, freedom = covariance.of_fit(problem, fit, sandwich), flexibility.freedom(problem, fit.theta)
-    advice = assumption_notes(spec, fit.theta, spread, sandwich or problem.plugin, freedom.edf.sum())
+    if clustering is None or not fit.regular:
+        spread = covariance.of_fit(problem, fit, kind != "hessian")
+    else:
+        spread = (clustered.linearised if spec.sampled else clustered.bias_reduced)(spec.problem, fit.theta, clustering)
+    freedom = flexibility.freedom(problem, fit.theta)
+    advice = assumption_notes(spec, fit.theta, spread, kind != "hessian", freedom.edf.sum(), clustering)
     notes = (*status_notes(spec, fit), *(advice or (basis_notes(spec, freedom) if fit.regular else ())))
     announce(notes)
-    cov_type = "stacked sandwich" if problem.plugin else cov
     theta = fit.reported(problem.n_beta)
-    return MLEFit(model, theta, spread, notes, fit.code, fit.n_iter, problem.derivatives(theta)[0], cov_type)
+    loglik = np.nan if spec.sampled else problem.derivatives(theta)[0]
+    return MLEFit(model, theta, spread, notes, fit.code, fit.n_iter, loglik, kind, clustering)
 
 
 def fit_map(model: AnyModel) -> MAPFit:

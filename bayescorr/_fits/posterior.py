@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,11 +13,10 @@ import pandas as pd
 from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError, FitWarning, listing, warn
 from bayescorr._bayes import compat, criticism, labels, nuts
-from bayescorr._bootstrap.resample import individuals
+from bayescorr._bootstrap.refitter import individuals
 from bayescorr._design import profiles
-from bayescorr._design.levels import level_codes
 from bayescorr._engine.jit import Array
-from bayescorr._fits import smooth_lines
+from bayescorr._fits import groups, smooth_lines
 from bayescorr._fits.base import Fit
 from bayescorr._fits.checks import Diagnostics, Loo, PredictiveCheck, weighted_sum
 from bayescorr._fits.comparison import labelled
@@ -114,34 +112,28 @@ class PosteriorFit(Fit):
         return table.assign(se=np.nan, lower=np.nan, upper=np.nan) if self._problem.plugin else table
 
     def group_summary(self, level: float = 0.95) -> pd.DataFrame:
-        """The SD between groups of each set of varying intercepts, on its linear predictor's scale."""
-        groupings = self._problem.groupings
-        if not groupings:
-            raise BayescorrError("The model has no varying intercepts. Add a term such as (1 | school).")
-        parts = [
-            "correlation" if (r := g.block.part.response) is None else f"mean of {self._spec.names[r]}"
-            for g in groupings
-        ]
-        index = pd.MultiIndex.from_arrays([[g.label for g in groupings], parts], names=["group", "part"])
-        return pd.DataFrame(
-            _spread(np.column_stack([g.block.unit * self._thetas[:, g.sd] for g in groupings]), level), index
-        )
+        """The SD between groups of each varying intercept and slope, on its linear predictor's scale."""
+        index, draws = groups.spreads(self._spec, self._thetas)
+        return pd.DataFrame(_spread(draws, level), index)
+
+    def group_correlation(self, level: float = 0.95, *, term: str = "Intercept") -> pd.DataFrame:
+        """The correlation *between* groups: that of the two responses' group means. rho is the one within groups.
+
+        There is a row for each grouping, with ``estimate``, ``se``, ``lower`` and ``upper``. Where slopes vary too,
+        it is for their covariates at zero, or as near to zero as they come. `term` names such a slope, to get the
+        correlation between the two means' slopes instead.
+        """
+        self._warn_if_unreliable()
+        return self._between(level, term)
+
+    def _between(self, level: float, term: str = "Intercept") -> pd.DataFrame:
+        index, draws, words = groups.correlations(self._spec, self._thetas, term)
+        return pd.DataFrame(_spread(draws, level), index).rename_axis(columns=words)
 
     def _rho(self, rows: Rows) -> Array:
         """Draws of rho, as an array (draw, row)."""
-        thetas = self._thetas
-        eta = thetas[:, : self._problem.n_beta] @ rows.q.T
-        for g in self._problem.groupings:
-            if g.block.part.role != "beta" or g.label not in rows.frame:
-                continue
-            groups = rows.frame[g.label].reset_index(drop=True)
-            codes = level_codes(groups, self._spec.group_levels[g.label])
-            effects = thetas[:, g.at][:, codes]
-            for k in np.flatnonzero(codes < 0):  # seeded by its label, so that a new group is the same in every call
-                rng = np.random.default_rng([self.seed, g.sd, zlib.crc32(str(groups[k]).encode())])
-                effects[:, k] = thetas[:, g.sd] * rng.standard_normal(len(thetas))
-            eta += effects
-        return rows.link.rho(eta)
+        eta = self._thetas[:, : self._problem.n_beta] @ rows.q.T
+        return rows.link.rho(eta + groups.shifts(self._spec, self._thetas, rows, self.seed))
 
     def _predict(self, rows: Rows, level: float) -> Array:
         return np.concatenate(
@@ -265,7 +257,7 @@ class PosteriorFit(Fit):
 
     def _plot_chains(self, terms: str | Sequence[str] | None, ax: Any, ranks: bool) -> Axes | Array:
         draws, diverging = self.draws[chosen_coefficients(self._spec, terms)], self._chains.statistics["diverging"]
-        return charts.draw_chains(draws, diverging, ranks, self._problem.family.caution, ax)
+        return charts.draw_chains(draws, diverging, ranks, self._spec.caution, ax)
 
     def _facts(self, level: float) -> dict[str, str]:
         chains, draws = self._chains.thetas.shape[:2]
@@ -275,6 +267,10 @@ class PosteriorFit(Fit):
             facts["Group SDs"] = "; ".join(
                 f"{part} by {group}: {row['estimate']:.3g}" for (group, part), row in spreads
             )
+        if groups.have_correlation(self._spec):
+            table = self._between(level)
+            each = ("{0}: {1:.2f} ({3:.2f} to {4:.2f})".format(*row) for row in table.itertuples())
+            facts["Between groups"] = f"{table.columns.name}, by {'; '.join(each)}"
         facts["Draws"] = f"{chains} x {draws:,} ({self.sampler}, seed {self.seed})"
         facts["Intervals"] = f"{100 * level:g}% equal-tailed"
         return facts | self._diagnostics._display()[1]

@@ -14,6 +14,7 @@ from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce, l
 from bayescorr._base.process import one_thread
 from bayescorr._design import profiles
 from bayescorr._design.arrays import named_array
+from bayescorr._design.matrix import Encoder
 from bayescorr._engine.jit import Array
 from bayescorr._families.links import MEASURES, Link, RankLink
 from bayescorr._problem.spec import Spec
@@ -25,9 +26,10 @@ class Rows(NamedTuple):
     q: Array  # the correlation's design, in the working basis; NaN in a row with a missing value
     frame: pd.DataFrame  # the covariates and groups
     link: Link  # from the linear predictor to what is predicted
+    varying: Array  # the working column that each of the correlation's grouped terms multiplies
 
     def take(self, rows: Any) -> Rows:
-        return Rows(self.q[rows], self.frame.iloc[rows], self.link)
+        return Rows(self.q[rows], self.frame.iloc[rows], self.link, self.varying[rows])
 
     def slabs(self, n_draws: int) -> Iterator[slice]:
         """Slices small enough that draws x rows stays a few megabytes."""
@@ -49,7 +51,10 @@ def on_complete(function: Callable[..., Array], *rows: Rows) -> Array:
 
 
 def _design(spec: Spec, part: str, new: pd.DataFrame, notes: list[Note]) -> Array:
-    encoder, to_user = spec.encoders[part], spec.problem.blocks[part].basis.to_user
+    return _encoded(spec, spec.encoders[part], spec.problem.blocks[part].basis.to_user, new, notes)
+
+
+def _encoded(spec: Spec, encoder: Encoder, to_user: Array, new: pd.DataFrame, notes: list[Note]) -> Array:
     complete = profiles.conform(new, spec.frame, encoder.terms.uses.columns, spec.uses.factors, notes)
     q = np.full((len(new), len(to_user)), np.nan)
     if len(complete):
@@ -73,11 +78,12 @@ def _link_to(spec: Spec, measure: str) -> Link:
 def make_rows(spec: Spec, data: Any, measure: str = "rho") -> Rows:
     """New rows, or with None the fitted ones."""
     link = _link_to(spec, measure)
-    terms, notes = spec.encoders["beta"].terms, list[Note]()
+    terms, effects, notes = spec.encoders["beta"].terms, spec.effects["beta"], list[Note]()
     names = list(dict.fromkeys(terms.uses.columns + terms.groups))
     if data is None:
         frame = spec.frame[names].set_axis(spec.source.index[spec.frame.index])
-        return Rows(spec.problem.design("beta").T, frame, link)
+        q = spec.problem.design("beta").T
+        return Rows(q, frame, link, np.hstack([q[:, :0], *(each.design.q.T for each in effects)]))
     is_matrix = isinstance(data, np.ndarray) and not data.dtype.names
     new = profiles.as_fitted(named_array(data, terms.uses.columns) if is_matrix else as_frame(data), spec.frame)
     q = _design(spec, "beta", new, notes)
@@ -95,7 +101,14 @@ def make_rows(spec: Spec, data: Any, measure: str = "rho") -> Rows:
             "Fill it or drop the row."
         )
     announce(notes)
-    return Rows(q, new, link)
+    for each in effects:
+        if each.term.by[-1] in new and (absent := [name for name in each.term.by if name not in new]):
+            raise BayescorrError(
+                f"The groups of {each.term.by[-1]!r} lie within those of {absent[0]!r}, so give that column too, in a "
+                "plot with at=. Or give neither, for a typical group."
+            )
+    varying = (_encoded(spec, each.encoder, each.design.basis.to_user, new, []) for each in effects)
+    return Rows(q, new, link, np.hstack([q[:, :0], *varying]))
 
 
 def paired(first: Rows, second: Rows) -> tuple[Rows, Rows]:

@@ -15,8 +15,9 @@ from bayescorr._bayes.target import Target, make_target
 from bayescorr._engine.jit import Array
 from bayescorr._fits.base import AnyModel
 from bayescorr._fits.checks import Diagnostics
+from bayescorr._fits.description import LEAK
 from bayescorr._fits.posterior import PosteriorFit
-from bayescorr._mle.advice import assumption_notes
+from bayescorr._mle.advice import assumption_notes, group_notes
 from bayescorr._problem.problem import Problem
 
 
@@ -75,7 +76,11 @@ def _notes(model: AnyModel, target: Target, chains: nuts.Chains, diagnostics: Di
         texts.append(
             "The likelihood has no finite maximum, so with flat priors the posterior is improper. Use proper priors."
         )
-    advice = assumption_notes(model._spec, *_moments(problem, chains), robust=problem.plugin)
+    texts += [LEAK] * model._spec.leaks
+    thetas = chains.thetas.reshape(-1, chains.thetas.shape[-1])
+    advice = group_notes(model._spec, thetas[:: len(thetas) // 9 + 1]) or assumption_notes(
+        model._spec, *_moments(problem, chains), robust=problem.plugin
+    )
     return [Note(FitWarning, text) for text in texts] + advice
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -45,18 +46,24 @@ def _model(model: Any) -> tuple[dict[str, Any], xr.Dataset]:
         {key: [prior.name, prior.parameters] for key, prior in given.items()} if isinstance(given, Mapping) else given
     )
     description = {
-        "options": spec.options._asdict(),
+        "options": spec.options._asdict() | {"survey": spec.options.survey and asdict(spec.options.survey)},
         "family": model.family,
         "events": [model.events.get(name) for name in model.responses],
         "priors": priors,
         "columns": columns,
         "terms": {name: block.names for name, block in spec.problem.blocks.items()},
         "transforms": None if spec.transforms.by_formulaic else spec.transforms.learned,
+        "independent_groups": spec.leaks,
         "labelled": spec.labelled,
         "n_dropped": spec.n_dropped,
         "warnings": _notes(spec.notes),
     }
-    return description, xr.Dataset({name: ("row", values) for name, values in arrays.items()})
+    variables = {name: ("row", values) for name, values in arrays.items()}
+    if spec.sampled:
+        weights, design = spec.sampled
+        variables |= {"weight": ("row", weights), "row_cluster": ("row", design.clusters)}
+        variables |= {"cluster_stratum": ("cluster", design.strata), "fraction": ("stratum", design.fractions)}
+    return description, xr.Dataset(variables)
 
 
 def _point(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -64,6 +71,9 @@ def _point(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     arrays = {"theta": ("parameter", fit._theta), "cov": (("coefficient", "coefficient_2"), fit._cov)}
     if fit.method == "mle":
         facts["cov_type"], arrays["loglik"] = fit.cov_type, ((), fit.loglik)
+        facts["interval"], facts["calibration"] = fit.interval, fit._effort
+        if fit.cov_type == "cluster":
+            arrays["cov_cluster"] = "row", fit._clustering.clusters
     return facts, arrays
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import chdtrc
 
 from bayescorr._base.errors import BayescorrError, DataWarning, FitWarning, listing, suggestion, warn
 from bayescorr._design.expressions import inspect_expression
@@ -15,7 +14,7 @@ from bayescorr._design.formula import is_computed, shown
 from bayescorr._fits.smooth_lines import tested_part
 from bayescorr._mle import hypotheses
 from bayescorr._mle.flexibility import Freedom
-from bayescorr._mle.hypotheses import Hypothesis
+from bayescorr._mle.hypotheses import Hypothesis, Referred
 from bayescorr._problem.spec import Spec
 
 _TEST_NAMES = {"lr": "Likelihood-ratio", "bootstrap": "Bootstrap Wald"}
@@ -23,7 +22,7 @@ _TEST_NAMES = {"lr": "Likelihood-ratio", "bootstrap": "Bootstrap Wald"}
 
 @dataclass(frozen=True)
 class Test:
-    """A chi-squared test that some coefficients of beta are all zero, or that rho is constant.
+    """A test that some coefficients of beta are all zero, or that rho is constant.
 
     Attributes
     ----------
@@ -31,10 +30,13 @@ class Test:
     terms : tuple of str
         The coefficients and smooths tested.
     statistic, p_value : float
-        NaN, with a warning, where the test is not valid.
+        NaN, with a warning, where the test is not valid. The statistic is chi-squared, or for clusters and surveys
+        F. The calibrated test's p-value is from a simulated distribution.
     df : int
     hypothesis : str
         What is tested, in words.
+    df_denominator : int or None
+        That of an F statistic.
     """
 
     __test__: ClassVar[bool] = False  # not a class of tests, should pytest meet it
@@ -45,11 +47,19 @@ class Test:
     df: int
     p_value: float
     hypothesis: str
+    df_denominator: int | None = None
+
+    @property
+    def _words(self) -> tuple[str, str]:
+        """The statistic's name, and its degrees of freedom."""
+        if self.df_denominator is not None:
+            return "F", f"{self.df} and {self.df_denominator}"
+        return "statistic" if self.method == "calibrated" else "chi-squared", str(self.df)
 
     def __str__(self) -> str:
         return (
             f"{_TEST_NAMES.get(self.method, self.method.capitalize())} test that {self.hypothesis}: "
-            f"chi-squared = {self.statistic:.4g}, df = {self.df}, p = {self.p_value:.3g}"
+            f"{self._words[0]} = {self.statistic:.4g}, df = {self._words[1]}, p = {self.p_value:.3g}"
         )
 
 
@@ -105,7 +115,7 @@ def _warn_of_cell_means(spec: Spec, terms: str | Sequence[str], hypothesis: Hypo
 
 def run_test(
     spec: Spec, freedom: Freedom, terms: str | Sequence[str] | None, method: str,
-    statistic_of: Callable[[Hypothesis], float], why_not: str,
+    statistic_of: Callable[[Hypothesis], Referred], why_not: str,
 ) -> Test:  # fmt: skip
     """``test(terms)``, given a way to compute its statistic. `why_not` explains a result of NaN."""
     problem, encoder = spec.problem, spec.encoders["beta"]
@@ -118,7 +128,10 @@ def run_test(
         raise BayescorrError(f"There are no slopes to test. Name a term, such as {encoder.names[0]!r}.")
     if terms is not None:
         _warn_of_cell_means(spec, terms, hypothesis)
-    if np.isnan(statistic := statistic_of(hypothesis)):
+    statistic, p_value, df_denominator = statistic_of(hypothesis)
+    if df_denominator == 0:
+        why_not = f"there are too few clusters to test {hypothesis.df} coefficients at once. Test fewer"
+    if np.isnan(statistic):
         warn(FitWarning, f"The {method} test is not valid here, so its result is NaN: {why_not}.")
     labels = {j: label for label, own in whole.items() for j in own}
     names = tuple(dict.fromkeys(labels.get(j, encoder.names[j]) for j in chosen))
@@ -126,4 +139,4 @@ def run_test(
         hypothesis.df + len(spared) == len(chosen) and not (whole and problem.can_be_constant)
     )
     words = f"{', '.join(names)} = 0" if as_zeros else "rho is constant"
-    return Test(method, names, statistic, hypothesis.df, float(chdtrc(hypothesis.df, statistic)), words)
+    return Test(method, names, statistic, hypothesis.df, p_value, words, df_denominator)

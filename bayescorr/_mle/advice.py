@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from bayescorr._base.errors import AssumptionWarning, Note, listing
 from bayescorr._design.formula import quote
+from bayescorr._design.survey import Clustering
 from bayescorr._engine.jit import Array
-from bayescorr._mle import prevalence
+from bayescorr._mle import clustered, group_spread, prevalence, small_samples
 from bayescorr._mle.misfit import Finding, Misfit, find_misfit
 from bayescorr._mle.patterns import DEGREE
 from bayescorr._mle.repair import Probe
+from bayescorr._problem.problem import Problem
 from bayescorr._problem.spec import Spec
 
 _CAUSES = {
@@ -58,7 +60,7 @@ def _nearly_determined(spec: Spec, probe: Probe) -> Iterator[str]:
             )
 
 
-def _terms(spec: Spec, role: str, curved: list[str]) -> str:
+def _terms(spec: Spec, role: str, curved: list[str], more: Sequence[str] = ()) -> str:
     """All that the correlation and the means use, and a smooth of each covariate that curves."""
     encoders = [
         spec.encoders[part] for part in (f"{role}1", f"{role}2", "beta", "mean1", "mean2") if part in spec.encoders
@@ -75,8 +77,8 @@ def _terms(spec: Spec, role: str, curved: list[str]) -> str:
         k = max((2 * (smooth.k or 10) for smooth in smooths if smooth in own), default=None)
         terms = {term: None for term in terms if term not in (x, *(smooth.text for smooth in smooths))}
         terms[f"s({x}, k={min(k, 100)})" if k else f"s({x})"] = None
-    groups = dict.fromkeys(group for encoder in encoders[:2] for group in encoder.terms.groups if role == "mean")
-    return " + ".join([*terms, *(f"(1 | {quote(group)})" for group in groups)])
+    groups = [each.term.text for r in (1, 2) for each in spec.effects.get(f"{role}{r}", ())]
+    return " + ".join(dict.fromkeys([*terms, *groups, *more]))
 
 
 def _spelled(pair: list[str]) -> str:
@@ -137,20 +139,43 @@ def _misfit(spec: Spec, probe: Probe, rows: Array, covariates: dict[str, Array],
         yield f"{text} {_remedy(spec, misfit)}"
 
 
-def _leverage(spec: Spec, probe: Probe, rows: Array) -> Iterator[str]:
-    problem = probe.problem
-    q = problem.design("beta")[problem.is_free[: problem.n_beta]]
-    leverage = np.einsum("ji,ji->i", q, q) * (problem.paired_weights > 0) / probe.whole.n_obs
+def _leverage(spec: Spec, probe: Probe, rows: Array, remedy: str) -> Iterator[str]:
+    leverage = small_samples.leverages(probe.problem) * probe.n / probe.whole.n_obs
     if leverage.max() > _MOST_LEVERAGE and probe.finds_change:
         label = spec.source.index[spec.frame.index[rows][[leverage.argmax()]]]
         yield (
             f"The change in rho rests on a few rows with unusual covariates, above all that with index "
             f"{listing(label)}, so Wald tests reject too often. Take the logarithm of a skewed covariate, or merge "
-            "rare levels."
+            f"rare levels. {remedy}"
         )
 
 
-def _texts(spec: Spec, theta: Array, cov: Array | None, robust: bool, size: float) -> Iterator[str]:
+def _deflated(problem: Problem, theta: Array, cov: Array) -> Problem:
+    """The problem with its effective sample size, so that dependence between rows does not pass for evidence."""
+    size = max(round(problem.n_obs / clustered.design_effect(problem, theta, cov)), min(problem.n_obs, 20))
+    return problem.with_rows(np.arange(problem.n_rows), problem.weights * size / problem.weights.sum())
+
+
+def group_notes(spec: Spec, draws: Array) -> list[Note]:
+    """A warning if groups differ in spread and only the correlation can show it, from a few posterior draws."""
+    with np.errstate(all="ignore"):
+        spreads = group_spread.unmodelled(spec.problem, draws)
+    if not spreads:
+        return []
+    label = max(spreads, key=spreads.__getitem__)
+    more = [f"(1 | {':'.join(map(quote, spec.groupings[name].levels))})" for name in spreads]
+    terms = _terms(spec, "scale", [], more)
+    scale = _spelled([terms if f"scale{r}" in spec.problem.blocks else "1" for r in (1, 2)])
+    text = (
+        f"The groups of {label!r} differ in spread (their log SDs have an SD of about {spreads[label]:.2f}), which the "
+        f"model can only show as differing correlations. Refit with scale={scale}."
+    )
+    return [Note(AssumptionWarning, text)]
+
+
+def _texts(
+    spec: Spec, theta: Array, cov: Array | None, robust: bool, size: float, clustering: Clustering | None
+) -> Iterator[str]:
     """Every warning, the most pressing first."""
     if spec.problem.link.low == 0:
         yield from _negative_correlation(spec, theta)
@@ -159,15 +184,12 @@ def _texts(spec: Spec, theta: Array, cov: Array | None, robust: bool, size: floa
     problem, place = spec.problem.merged()
     columns = (spec.frame[name] for name in spec.uses.columns if name not in spec.uses.factors)
     covariates = {str(column.name): column.to_numpy() for column in columns if column.dtype.kind in "fM"}
-    probe = Probe(problem, theta, cov, problem.n_beta + DEGREE * len(covariates) + 10)
+    checked = problem if clustering is None else _deflated(problem, theta, cov)
+    probe = Probe(checked, theta, cov, problem.n_beta + DEGREE * len(covariates) + 10)
     rows = probe.rows if problem is spec.problem else np.unique(place, return_index=True)[1][probe.rows]  # of the frame
     if problem.family.continuous:
         yield from _nearly_determined(spec, probe)
-    if (n := int(problem.paired_weights.sum())) < 6 * round(size):
-        yield (
-            f"With {n} observations for {round(size)} parameters, Wald intervals are too narrow and Wald tests reject "
-            "too often. Use model.sample(), or test(method='score')."
-        )
+    yield from small_samples.too_few(spec, size, clustering)
     if problem.family.bound_kernel and prevalence.explains_change(probe):
         joint = ', margins="joint"' * problem.plugin
         yield (
@@ -176,15 +198,24 @@ def _texts(spec: Spec, theta: Array, cov: Array | None, robust: bool, size: floa
             f'whether the association itself changes, refit with family="probit"{joint}.'
         )
     yield from _misfit(spec, probe, rows, covariates, robust)
-    if size:
-        yield from _leverage(spec, probe, rows)
+    if size and clustering is None:
+        yield from _leverage(spec, probe, rows, small_samples.remedy(spec, False))
+        yield from small_samples.liberal(spec, problem, size, robust)
 
 
-def assumption_notes(spec: Spec, theta: Array, cov: Array | None, robust: bool = False, size: float = 0) -> list[Note]:
+def assumption_notes(
+    spec: Spec,
+    theta: Array,
+    cov: Array | None,
+    robust: bool = False,
+    size: float = 0,
+    clustering: Clustering | None = None,
+) -> list[Note]:
     """At most one. `cov` starts with that of beta, and is None or NaN for a fit that is not regular.
 
-    `size` counts the parameters of a fit that has Wald intervals, which need many rows for each.
+    `size` counts the parameters of a fit that has Wald intervals, which need many rows for each. With a
+    `clustering`, `cov` is that of all the coefficients.
     """
     with np.errstate(all="ignore"):
-        text = next(_texts(spec, theta, cov, robust, size), None)
+        text = next(_texts(spec, theta, cov, robust, size, clustering), None)
     return [] if text is None else [Note(AssumptionWarning, text)]

@@ -43,17 +43,25 @@ def expected_information(problem: Problem, theta: Array) -> Array | None:
     return total + np.diag(problem.precision(theta))
 
 
+def slabs(problem: Problem) -> Iterator[slice]:
+    return (slice(start, min(start + _SLAB, problem.n_rows)) for start in range(0, problem.n_rows, _SLAB))
+
+
+def to_parameters(problem: Problem, by_slot: Array, rows: slice) -> Array:
+    """The chain rule in some rows, from an array (slot, row) to one (parameter, row)."""
+    result = np.zeros((problem.n_fixed, by_slot.shape[1]))
+    for slot, column, parameter in problem.terms:
+        result[parameter] += by_slot[slot] * problem.data[column, rows]
+    return result
+
+
 def scores(problem: Problem, theta: Array) -> Iterator[tuple[slice, Array]]:
     """Slabs of rows, each with its unweighted estimating functions as an array (parameter, row)."""
-    for start in range(0, problem.n_rows, _SLAB):
-        rows = slice(start, min(start + _SLAB, problem.n_rows))
+    for rows in slabs(problem):
         by_slot = problem.slot_scores(theta, rows=rows)
         if problem.plugin:
             by_slot[1:] = problem.slot_scores(theta, problem.independence(), rows)[1:]
-        result = np.zeros((problem.n_fixed, by_slot.shape[1]))
-        for slot, column, parameter in problem.terms:
-            result[parameter] += by_slot[slot] * problem.data[column, rows]
-        yield rows, result
+        yield rows, to_parameters(problem, by_slot, rows)
 
 
 def meat(problem: Problem, theta: Array) -> Array:

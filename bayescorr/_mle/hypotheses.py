@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.special import chdtrc, fdtrc, ndtri, stdtrit
 
 from bayescorr._base.errors import BayescorrError
 from bayescorr._engine.jit import Array
@@ -18,6 +19,7 @@ METHODS = ("wald", "lr", "score")
 # The coefficients that are zero under a hypothesis. None is the hypothesis that rho is constant, which is not the
 # same as any such list where the constant is spread over several columns, as in ~ 0 + group.
 Tested: TypeAlias = Sequence[int] | None
+Meat: TypeAlias = Callable[[Problem, Array], Array]  # the variance of the score, for a sandwich
 
 
 class Hypothesis(NamedTuple):
@@ -52,6 +54,28 @@ def wald(theta: Array, cov: Array, fixed: Array) -> float:
     return float((distance @ vectors) ** 2 @ (1 / values)) if values[0] > 1e-13 * values[-1] else np.nan
 
 
+class Referred(NamedTuple):
+    """A statistic as it is reported."""
+
+    statistic: float
+    p_value: float
+    df_denominator: int | None = None
+
+
+def referred(chi_squared: float, size: int, df: float) -> Referred:
+    """For `size` directions. A covariance with finite `df` makes it Hotelling's F (Korn and Graubard 1990)."""
+    if np.isinf(df):
+        return Referred(chi_squared, float(chdtrc(size, chi_squared)))
+    left = max(int(df) - size + 1, 0)
+    statistic = chi_squared * left / (size * df) if left else np.nan
+    return Referred(statistic, float(fdtrc(size, left, statistic)), left)
+
+
+def critical(level: float, df: float) -> float:
+    """How many standard errors an interval reaches to each side."""
+    return float(ndtri((1 + level) / 2) if np.isinf(df) else stdtrit(df, (1 + level) / 2))
+
+
 def _null_fit(problem: Problem, theta: Array, free: Array) -> Array | None:
     """The maximum under a hypothesis, as parameters of the full model, if it is a regular one.
 
@@ -65,7 +89,7 @@ def _null_fit(problem: Problem, theta: Array, free: Array) -> Array | None:
     return np.concatenate([free @ null.theta[:size], margins, theta[problem.n_fixed :]]) if null.regular else None
 
 
-def _penalised(problem: Problem, theta: Array) -> tuple[float, Array]:
+def penalised(problem: Problem, theta: Array) -> tuple[float, Array]:
     """The penalised log-likelihood and its gradient."""
     (value, gradient, _), b = problem.derivatives(theta), theta[: problem.n_fixed]
     pull = problem.precision(theta) * b
@@ -81,13 +105,13 @@ def check_likelihood_ratio(plugin: bool) -> None:
 
 
 def _likelihood_ratio(problem: Problem, theta: Array, null: Array) -> float:
-    statistic = 2 * (_penalised(problem, theta)[0] - _penalised(problem, null)[0])
+    statistic = 2 * (penalised(problem, theta)[0] - penalised(problem, null)[0])
     return max(statistic, 0.0) if statistic > -1e-6 else np.nan  # well below zero: theta is only a local maximum
 
 
-def _score(problem: Problem, null: Array, fixed: Array, sandwich: bool) -> float:
+def _score(problem: Problem, null: Array, fixed: Array, meat: Meat | None) -> float:
     """Rao's statistic, as the Wald statistic of one Newton step from the null fit (Boos 1992)."""
-    gradient = _penalised(problem, null)[1]
+    gradient = penalised(problem, null)[1]
     gradient[problem.n_beta :] = 0.0  # the margins' own equations hold at the null fit
     information = None if problem.plugin else covariance.expected_information(problem, null)
     if information is None:
@@ -95,11 +119,12 @@ def _score(problem: Problem, null: Array, fixed: Array, sandwich: bool) -> float
         if not problem.plugin and np.linalg.eigvalsh(information)[0] <= 0:
             information = covariance.meat(problem, null)
     bread = np.linalg.inv(information)
-    cov = bread @ covariance.meat(problem, null) @ bread.T if sandwich or problem.plugin else bread
+    meat = meat or (covariance.meat if problem.plugin else None)
+    cov = bread @ meat(problem, null) @ bread.T if meat else bread
     return wald(bread @ gradient, cov, fixed)
 
 
-def statistic(problem: Problem, fit: Estimate, cov: Array, tested: Hypothesis, method: str, sandwich: bool) -> float:
+def statistic(problem: Problem, fit: Estimate, cov: Array, tested: Hypothesis, method: str, meat: Meat | None) -> float:
     """A chi-squared statistic, or NaN where the fit or the null fit is not a regular maximum."""
     if method == "lr":
         check_likelihood_ratio(problem.plugin)
@@ -109,6 +134,4 @@ def statistic(problem: Problem, fit: Estimate, cov: Array, tested: Hypothesis, m
         return wald(fit.theta, cov, tested.fixed)
     if (null := _null_fit(problem, fit.theta, tested.free)) is None:
         return np.nan
-    return (
-        _likelihood_ratio(problem, fit.theta, null) if method == "lr" else _score(problem, null, tested.fixed, sandwich)
-    )
+    return _likelihood_ratio(problem, fit.theta, null) if method == "lr" else _score(problem, null, tested.fixed, meat)

@@ -49,7 +49,7 @@ class Candidates:
             for j in own[1:]:
                 np.multiply(self.columns[j - 1], score, out=self.columns[j])
         self.everything = tuple(range(len(self.columns)))
-        weighted = self.columns if problem.n_obs == problem.n_rows else self.columns * problem.weights
+        weighted = self.columns if (problem.weights == 1).all() else self.columns * problem.weights
         self._gram, self._inverses = weighted @ self.columns.T, dict[tuple[int, ...], tuple[Array, int]]()
 
     def of(self, part: str) -> tuple[int, ...]:

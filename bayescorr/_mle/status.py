@@ -10,7 +10,11 @@ from bayescorr._engine.jit import Array
 from bayescorr._mle.estimate import Estimate
 from bayescorr._problem.spec import Spec
 
-_POSTERIOR = "model.sample() gives a posterior that remains valid"
+
+def _last_resort(spec: Spec) -> str:
+    if spec.sampled:
+        return "without survey=, model.sample() gives a posterior, which describes the sample alone"
+    return "model.sample() gives a posterior that remains valid"
 
 
 def _separation(spec: Spec, theta: Array) -> str:
@@ -21,7 +25,7 @@ def _separation(spec: Spec, theta: Array) -> str:
     ties = " If it has many tied values, use family='rank'." * (problem.family.margins[r].name == "normal")
     return (
         f"{cause}, so there is no finite maximum. Merge rare levels or use fewer terms in mean= or scale=; "
-        f"{_POSTERIOR}.{ties}"
+        f"{_last_resort(spec)}.{ties}"
     )
 
 
@@ -31,8 +35,8 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
     if fit.code == newton.BOUNDARY:
         text = (
             "The maximum is on the boundary: in some rows rho is as extreme as the binary margins allow. "
-            f"Standard errors, Wald intervals and tests are not valid there and are left out; {_POSTERIOR}, and "
-            "family='probit' has no such bound."
+            f"Standard errors, Wald intervals and tests are not valid there and are left out; "
+            f"{_last_resort(spec)}, and family='probit' has no such bound."
         )
     elif fit.code == newton.SEPARATED:
         text = _separation(spec, fit.theta)
@@ -41,7 +45,8 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
     elif fit.code == newton.NO_SMOOTHNESS:
         text = (
             "No best smoothness was found: as the smooths bend more, they come to predict some rows exactly. The "
-            f"numbers shown are where the search stopped, not estimates. Lower k, or use fewer smooths; {_POSTERIOR}."
+            f"numbers shown are where the search stopped, not estimates. Lower k, or use fewer smooths; "
+            f"{_last_resort(spec)}."
         )
     elif fit.code == newton.NO_FINITE_MAXIMUM:
         ends = "0 or 1" if spec.problem.link.low == 0 else "-1 or 1"
@@ -49,7 +54,7 @@ def status_notes(spec: Spec, fit: Estimate) -> list[Note]:
             "There is no finite maximum: the likelihood keeps rising as coefficients grow and rho nears "
             f"{ends} in some rows. The numbers shown are where the search stopped, not estimates. Use fewer "
             f"terms, and none that is computed from the responses, such as their total. Take the logarithm of a "
-            f"covariate that has far-out values. Otherwise {_POSTERIOR}."
+            f"covariate that has far-out values. Otherwise {_last_resort(spec)}."
         )
     else:
         text = (

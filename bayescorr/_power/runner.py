@@ -85,10 +85,12 @@ def run(
     executor: Any = None,
     checkpoint: Checkpoint | None = None,
     progress: bool = False,
+    null: str | None = None,
 ) -> dict[int, list[Outcome]]:
-    """The outcomes for each sample size, in the order of their data sets."""
-    done = {} if checkpoint is None else checkpoint.done
-    size = {"posterior": 4, "bootstrap": max(1, min(25, 10_000 // analysis.n_boot))}.get(analysis.test, 50)
+    """The outcomes for each sample size, in the order of their data sets. `null` names a null scenario."""
+    done = {} if checkpoint is None else checkpoint.done[null]
+    resampled = dict.fromkeys(("bootstrap", "calibrated"), max(1, min(25, 10_000 // analysis.n_boot)))
+    size = {"posterior": 4, **resampled}.get(analysis.test, 50)
     batches = []
     for n in sizes:
         left = [k for k in range(n_sim) if (n, k) not in done]
@@ -97,10 +99,11 @@ def run(
     finished: Any = (
         _locally(n_jobs, job, batches) if executor is None else _on_executor(executor, job, batches, _IN_FLIGHT)
     )
-    with progress_bar(n_sim * len(sizes), "Data sets", progress, len(done)) as bar, closing(finished):
+    label = "Data sets" if null is None else f"Data sets under the null ({null})"
+    with progress_bar(n_sim * len(sizes), label, progress, len(done)) as bar, closing(finished):
         for (n, indices), outcomes in finished:
             done.update(zip(((n, k) for k in indices), outcomes))
             if checkpoint is not None:
-                checkpoint.add(n, indices, outcomes)
+                checkpoint.add(null, n, indices, outcomes)
             bar.update(len(indices))
     return {n: [done[n, k] for k in range(n_sim)] for n in sizes}

@@ -189,10 +189,26 @@ def _margins(family: Family, terms: tuple[str, ...], given: Margins) -> dict[str
     return {part.name: part.simulated(options, terms) for part in family.parts[1:]}
 
 
+def _dependence(fit: Fit) -> str | None:
+    """Words for what makes a pilot's rows dependent, and for how to leave it out."""
+    if groups := fit._spec.formulas.groups:
+        return f"varying intercepts or slopes, by the groups of {groups[0]!r}. Refit without them"
+    if fit._spec.sampled:
+        return "a survey design. Refit without survey="
+    if "cluster" in (getattr(fit, "kind", None), getattr(fit, "cov_type", None)):
+        return "clusters. Give model.fit_mle(), without cluster=,"
+    return None
+
+
 def _from_pilot(fit: Fit) -> Scenario:
     spec, problem = fit._spec, fit._problem
-    if problem.groupings or getattr(getattr(fit, "mle", fit), "status", "") in ("no_finite_maximum", "max_iter"):
-        raise BayescorrError("A pilot must be a fit with a finite estimate, and without varying intercepts.")
+    if dependence := _dependence(fit):
+        raise BayescorrError(
+            f"Only independent rows can be simulated, and the pilot has {dependence} to plan for such rows. Then "
+            "multiply n by the design effect, which is the squared ratio of the two fits' standard errors."
+        )
+    if getattr(getattr(fit, "mle", fit), "status", "") in ("no_finite_maximum", "max_iter"):
+        raise BayescorrError("A pilot must be a fit with a finite estimate. Use fewer terms, or model.sample().")
     if not fit.reliable:
         warn(
             FitWarning, "The pilot fit cannot be trusted, so neither can what is simulated from it; see its .warnings."

@@ -1,123 +1,36 @@
-"""Power studies: their options and their table of results."""
+"""Power studies: their options, and the runs that they need."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayescorr._base import arguments, display, limits
+from bayescorr._base import arguments, limits
 from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce
 from bayescorr._base.prior import Prior
-from bayescorr._engine.jit import Array
+from bayescorr._bootstrap import calibration
 from bayescorr._fits.base import Fit
 from bayescorr._mle.hypotheses import check_likelihood_ratio
-from bayescorr._plots import charts
-from bayescorr._power import runner
+from bayescorr._power import level, runner
+from bayescorr._power.level import Size
+from bayescorr._power.results import PowerStudy, failure_notes, level_notes, tabulate, with_sizes
 from bayescorr._power.scenario import Margins, Scenario, make_scenario
 from bayescorr._power.trial import TESTS, Analysis, Outcome
 from bayescorr._problem.spec import check_margins
 from bayescorr._store.checkpoint import Checkpoint
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+Outcomes = dict[int, list[Outcome]]  # by n
 
-_MOST_FAILED = 0.05
+_RESAMPLED = "bootstrap", "calibrated"
 _OLD_GLOBAL_TEST = Note(
     FitWarning,
     "This checkpoint was begun when the global test of terms without an intercept was that rho is 0, and the study "
     "keeps to that. For the power to show that rho changes, start a new checkpoint.",
 )
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class PowerStudy:
-    """The result of `power_study`.
-
-    Attributes
-    ----------
-    test : str
-    alpha : float
-    n_sim : int
-    seed : int
-        The seed that reproduces the study.
-    """
-
-    test: str
-    alpha: float
-    n_sim: int
-    seed: int
-    _table: pd.DataFrame
-    _facts: dict[str, str]
-    _notes: tuple[Note, ...]
-    _caution: str | None
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each ``n`` and ``term``, with ``"global"`` for the test that rho is constant.
-
-        ``power`` counts a failed fit as no rejection, and ``mcse`` is its Monte Carlo error. ``bias``, ``rmse``,
-        ``coverage`` and ``consistency`` are over the fits that did not fail; the global ``rmse`` is that of the
-        whole vector. ``failed`` and ``boundary`` are shares of the data sets. Each has a column ending in ``_mcse``.
-        """
-        return self._table.copy()
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Every warning about the study."""
-        return tuple(note.text for note in self._notes)
-
-    def plot(self, terms: str | Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
-        """Plot power against n, with 95% Monte Carlo intervals; by default for the global test and the slopes."""
-        table = self._table.dropna(subset="power")
-        known = list(dict.fromkeys(table["term"]))
-        names = [term for term in known if term != "Intercept"] or known if terms is None else np.ravel(terms).tolist()
-        chosen = [arguments.choice("terms", name, known) for name in names]
-        return charts.draw_power(table, chosen, self.test, self.alpha, self._caution, ax)
-
-    def _display(self) -> tuple[str, dict[str, str], pd.DataFrame, tuple[Note, ...]]:
-        shown = ["power", "mcse", "bias", "rmse", "coverage", "consistency", "failed"]
-        return "Power study", self._facts, self._table.set_index(["n", "term"])[shown].round(4), self._notes
-
-    def __repr__(self) -> str:
-        return display.text(*self._display())
-
-    def _repr_html_(self) -> str:
-        return display.html(*self._display())
-
-
-def _mean(name: str, values: Array) -> dict[str, float]:
-    if len(values) == 0:
-        return {name: np.nan, f"{name}_mcse": np.nan}
-    return {name: values.mean(), f"{name}_mcse": values.std() / np.sqrt(len(values))}
-
-
-def _root_mean(squares: Array) -> dict[str, float]:
-    mean, error = _mean("", squares).values()
-    return {"rmse": np.sqrt(mean), "rmse_mcse": error / (2 * np.sqrt(mean))}
-
-
-def tabulate(scenario: Scenario, results: Mapping[int, list[Outcome]]) -> pd.DataFrame:
-    rows, truth, nothing = [], scenario.coefficients["beta"], np.empty(0)
-    for n, outcomes in results.items():
-        usable, boundary, rejected, estimates, covered, consistency = map(np.array, zip(*outcomes))
-        errors = estimates[usable] - truth
-        shared = _mean("consistency", consistency[usable]) | _mean("failed", ~usable) | _mean("boundary", boundary)
-        for j, term in enumerate(("global", *scenario.terms), -1):
-            tested = j >= 0 or scenario.terms != ("Intercept",)
-            power, mcse = _mean("", rejected[:, j + 1] if tested else nothing).values()
-            rows.append(
-                {"n": n, "term": term, "true": truth[j] if j >= 0 else np.nan, "power": power, "mcse": mcse}
-                | _mean("bias", errors[:, j] if j >= 0 else nothing)
-                | _root_mean(errors[:, j] ** 2 if j >= 0 else (errors**2).sum(axis=1))
-                | _mean("coverage", covered[usable, j] if j >= 0 else nothing)
-                | shared
-            )
-    return pd.DataFrame(rows)
 
 
 def _analysis(
@@ -129,14 +42,17 @@ def _analysis(
     plugin = check_margins(scenario.family, margins, incomplete=scenario.observer is not None)
     if test == "lr":
         check_likelihood_ratio(plugin)
+    if test == "calibrated":
+        calibration.check_calibrated(plugin)
     if priors is not None and test != "posterior":
         raise BayescorrError(f"priors= has no effect on test={test!r}. Use test='posterior', or leave it out.")
-    n_boot = arguments.whole("n_boot", n_boot, len(scenario.terms) + 1 if test == "bootstrap" else 1, limits.REPLICATES)
+    fewest = {"bootstrap": len(scenario.terms) + 1, "calibrated": calibration.FEWEST}.get(test, 1)
+    n_boot = arguments.whole("n_boot", n_boot, fewest, limits.REPLICATES)
     draws = arguments.whole("draws", draws, 100, 10**6)
     return Analysis(test, plugin, arguments.probability("alpha", alpha), n_boot, draws, priors)
 
 
-def check_pilot(beta: Any) -> None:
+def _check_pilot(beta: Any) -> None:
     if isinstance(beta, Fit) and (smooths := beta._problem.smooths):
         raise BayescorrError(
             f"A power study cannot refit the smooth {smooths[0].label}, whose basis depends on each data set. Fit the "
@@ -149,7 +65,7 @@ def _design(scenario: Scenario, analysis: Analysis, sizes: list[int], n_sim: int
     design |= {"alpha": analysis.alpha, "margins": "plugin" if analysis.plugin else "joint"}
     if scenario.constant is not None:
         design["global"] = "constant"
-    if analysis.test == "bootstrap":
+    if analysis.test in _RESAMPLED:
         design["n_boot"] = analysis.n_boot
     if analysis.test == "posterior":
         priors = analysis.priors
@@ -160,13 +76,73 @@ def _design(scenario: Scenario, analysis: Analysis, sizes: list[int], n_sim: int
     return design
 
 
-def _notes(table: pd.DataFrame) -> tuple[Note, ...]:
-    worst = table.loc[table["failed"].idxmax()]
-    text = (
-        f"{worst['failed']:.0%} of the fits at n = {worst['n']} failed. They count as no rejection, and "
-        "bias, RMSE and coverage describe only the rest. Use a larger n, or test='posterior'."
-    )
-    return (Note(FitWarning, text),) if worst["failed"] > _MOST_FAILED else ()
+@dataclass(frozen=True)
+class Runs:
+    """What every run of one study shares."""
+
+    scenario: Scenario
+    analysis: Analysis
+    seed: int
+    n_jobs: int
+    executor: Any
+    checkpoint: Checkpoint | None
+    progress: bool
+
+    def _run(self, scenario: Scenario, analysis: Analysis, ns: list[int], count: int, null: str | None) -> Outcomes:
+        how = self.n_jobs, self.executor, self.checkpoint, self.progress, null
+        return runner.run(scenario, analysis, self.seed, ns, count, *how)
+
+    def outcomes(self, ns: list[int], count: int) -> Outcomes:
+        return self._run(self.scenario, self.analysis, ns, count, None)
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return "global", *self.scenario.terms
+
+    def sizes(self, ns: list[int], count: int, terms: Sequence[str]) -> dict[tuple[int, str], Size]:
+        """Those of some tests that need a null scenario."""
+        found: dict[tuple[int, str], Size] = {}
+        for scenario, tests in level.nulls(self.scenario, [self.terms.index(term) for term in terms]):
+            results = self._run(scenario, replace(self.analysis, only=tests), ns, count, self.terms[tests[0]])
+            found |= {(n, self.terms[k]): Size.of(own, k) for n, own in results.items() for k in tests}
+        return found
+
+    def study(self, outcomes: Outcomes, sizes: dict[tuple[int, str], Size]) -> PowerStudy:
+        scenario, analysis, test = self.scenario, self.analysis, self.analysis.test
+        true = level.already_true(scenario)
+        sizes = sizes | {(n, self.terms[k]): Size.of(own, k) for n, own in outcomes.items() for k in true}
+        table, n_sim = with_sizes(tabulate(scenario, outcomes), sizes), len(next(iter(outcomes.values())))
+        effort = dict.fromkeys(_RESAMPLED, f", {analysis.n_boot:,} replicates")
+        effort["posterior"], margins = f", 2 x {analysis.draws:,} draws", "plug-in" if analysis.plugin else "joint"
+        facts = {
+            "Family": f"{scenario.family.label}; rho is the {scenario.family.meaning}",
+            "Link": f"{scenario.link.name}, rho = {scenario.link.formula}",
+            "Beta": ", ".join(f"{term} = {b:.4g}" for term, b in zip(scenario.terms, scenario.coefficients["beta"])),
+            "Test": f"{test} at level {analysis.alpha:g}, {margins} margins{effort.get(test, '')}",
+            "Data sets": f"{n_sim:,} for each n (seed {self.seed})",
+        }
+        notes = failure_notes(table) + level_notes(sizes, test, analysis.alpha)
+        notes += (_OLD_GLOBAL_TEST,) * analysis.global_is_zero
+        return PowerStudy(test, analysis.alpha, n_sim, self.seed, table, facts, notes, scenario.family.caution)
+
+
+def prepare(beta: Any, options: Mapping[str, Any]) -> Runs:
+    """From the keyword arguments of `power_study`, without a checkpoint."""
+    margins, test = options["margins"], options["test"]
+    given = Margins(*(options[name] for name in Margins._fields))
+    scenario = make_scenario(beta, options["family"], options["link"], options["covariates"], given)
+    _check_pilot(beta)
+    if margins is None and isinstance(beta, Fit) and test in ("wald", "score"):
+        margins = beta.model.margins
+    analysis = _analysis(scenario, test, margins, *(options[name] for name in ("alpha", "n_boot", "draws", "priors")))
+    n_jobs, executor = arguments.cores("n_jobs", options["n_jobs"]), runner.as_executor(options["executor"])
+    return Runs(scenario, analysis, arguments.seed(options["seed"]), n_jobs, executor, None, options["progress"])
+
+
+def possible_sizes(scenario: Scenario) -> tuple[int, int]:
+    """The fewest rows and the most."""
+    most = min(limits.EXPANDED_ROWS, limits.DESIGN_CELLS // len(scenario.terms))
+    return sum(map(len, scenario.coefficients.values())) + 1, most
 
 
 def power_study(
@@ -193,8 +169,9 @@ def power_study(
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
+    size: bool = True,
 ) -> PowerStudy:
-    """Estimate power, bias, RMSE and coverage by simulation.
+    """Estimate power, size, bias, RMSE and coverage by simulation.
 
     With one seed, every test sees the same data sets, on any number of cores or any executor.
 
@@ -205,13 +182,13 @@ def power_study(
     beta : sequence, dict or Fit
         The true coefficients, or a pilot fit. This and `family`, `link`, `covariates`, `mean`, `sd`, `scale`,
         `nu` and `cuts` are as in `simulate`.
-    test : {"wald", "lr", "score", "bootstrap", "posterior"}
+    test : {"wald", "lr", "score", "calibrated", "bootstrap", "posterior"}
         ``"bootstrap"`` is the paper's Wald test from a bootstrap covariance. ``"posterior"`` rejects when a
         credible interval, or for the global test a credible ellipsoid, excludes zero.
     n_sim : int
         Data sets for each sample size.
     n_boot : int
-        Replicates for each data set, for ``test="bootstrap"``.
+        Replicates for each data set, for ``test="bootstrap"``; and the most for ``"calibrated"``.
     seed : int or Generator, optional
     alpha : float
         The tests' level. Intervals have probability ``1 - alpha``.
@@ -227,36 +204,21 @@ def power_study(
         Record progress in this file, and resume from it.
     progress : bool
         Show a progress bar.
+    size : bool
+        Also simulate each test's own null hypothesis, and warn if it is rejected too often. That takes `n_sim` more
+        data sets for each coefficient that is not zero.
     """
-    scenario = make_scenario(beta, family, link, covariates, Margins(mean, sd, scale, nu, cuts))
-    check_pilot(beta)
-    if margins is None and isinstance(beta, Fit) and test != "bootstrap":
-        margins = beta.model.margins if test in ("wald", "score") else None
-    analysis = _analysis(scenario, test, margins, alpha, n_boot, draws, priors)
-    fewest = sum(map(len, scenario.coefficients.values())) + 1
-    most = min(limits.EXPANDED_ROWS, limits.DESIGN_CELLS // len(scenario.terms))
-    sizes = sorted({arguments.whole("n", size, fewest, most) for size in np.ravel(n).tolist() or [None]})
-    n_sim = arguments.whole("n_sim", n_sim, 1, limits.SIMULATIONS // len(sizes))
-    n_jobs, executor, chosen = (arguments.cores("n_jobs", n_jobs), runner.as_executor(executor), arguments.seed(seed))
-    record = None
+    runs = prepare(beta, locals())
+    scenario, analysis = runs.scenario, runs.analysis
+    ns = sorted({arguments.whole("n", each, *possible_sizes(scenario)) for each in np.ravel(n).tolist() or [None]})
+    n_sim = arguments.whole("n_sim", n_sim, 1, limits.SIMULATIONS // len(ns))
     if checkpoint is not None:
-        scenario.draw(sizes[-1], np.random.default_rng(chosen))  # an impossible design must not claim the path
-        record = Checkpoint(
-            checkpoint, _design(scenario, analysis, sizes, n_sim, None if seed is None else chosen), chosen, Outcome
-        )
-        chosen = record.seed
+        scenario.draw(ns[-1], np.random.default_rng(runs.seed))  # an impossible design must not claim the path
+        design = _design(scenario, analysis, ns, n_sim, None if seed is None else runs.seed)
+        record = Checkpoint(checkpoint, design, runs.seed, Outcome)
         analysis = replace(analysis, global_is_zero=scenario.constant is not None and "global" not in record.design)
-    table = tabulate(scenario, runner.run(scenario, analysis, chosen, sizes, n_sim, n_jobs, executor, record, progress))
-    effort = {"bootstrap": f", {analysis.n_boot:,} replicates", "posterior": f", 2 x {analysis.draws:,} draws"}
-    facts = {
-        "Family": f"{scenario.family.label}; rho is the {scenario.family.meaning}",
-        "Link": f"{scenario.link.name}, rho = {scenario.link.formula}",
-        "Beta": ", ".join(
-            f"{term} = {value:.4g}" for term, value in zip(scenario.terms, scenario.coefficients["beta"])
-        ),
-        "Test": f"{test} at level {alpha:g}, {'plug-in' if analysis.plugin else 'joint'} margins{effort.get(test, '')}",
-        "Data sets": f"{n_sim:,} for each n (seed {chosen})",
-    }
-    notes = _notes(table) + (_OLD_GLOBAL_TEST,) * analysis.global_is_zero
-    announce(notes)
-    return PowerStudy(test, analysis.alpha, n_sim, chosen, table, facts, notes, scenario.family.caution)
+        runs = replace(runs, analysis=analysis, seed=record.seed, checkpoint=record)
+    sized = runs.terms[analysis.global_is_zero :] if size else ()
+    study = runs.study(runs.outcomes(ns, n_sim), runs.sizes(ns, n_sim, sized))
+    announce(study._notes)
+    return study

@@ -10,6 +10,7 @@ from scipy.special import chdtri, ndtri
 
 from bayescorr._base.errors import BayescorrError
 from bayescorr._bootstrap import resample
+from bayescorr._bootstrap.calibration import Calibrator
 from bayescorr._design.basis import orthonormalise
 from bayescorr._design.flexible import flexible_designs
 from bayescorr._engine.jit import Array
@@ -22,7 +23,7 @@ from bayescorr._problem.layout import make_problem
 from bayescorr._problem.priors import resolve_priors
 from bayescorr._problem.problem import Problem
 
-TESTS = ("bootstrap", *hypotheses.METHODS, "posterior")
+TESTS = ("bootstrap", *hypotheses.METHODS, "calibrated", "posterior")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Analysis:
     interior_only: bool = False  # regcorr's rule: replicates on the boundary stay out of the covariance
     start: tuple[float, ...] | None = None
     global_is_zero: bool = False  # in older checkpoints of terms such as 0 + group, the global test is of rho = 0
+    only: tuple[int, ...] | None = None  # the hypotheses whose rejections are all that is wanted, by their place
 
 
 class Outcome(NamedTuple):
@@ -81,25 +83,49 @@ def _problem(scenario: Scenario, drawn: DataSet, plugin: bool) -> Problem | None
 
 class _Answer(NamedTuple):
     beta: Array  # in the working basis
-    limits: Array  # in the user's units
+    covered: list[bool]
     rejected: list[bool]
 
 
 def _hypotheses(problem: Problem, analysis: Analysis) -> list[Hypothesis]:
-    """The global one, then each term's."""
+    """The global one, then each term's. One that is not wanted has nothing to test."""
     each = [[j] for j in range(problem.n_beta)]
     tested = [list(range(problem.n_beta)) if analysis.global_is_zero else None, *each]
-    return [hypotheses.hypothesis(problem, coefficients) for coefficients in tested]
+    nothing = Hypothesis(np.eye(problem.n_beta), np.empty((problem.n_beta, 0)))
+    wanted = range(len(tested)) if analysis.only is None else analysis.only
+    return [hypotheses.hypothesis(problem, own) if k in wanted else nothing for k, own in enumerate(tested)]
+
+
+def _within(limits: Array, truth: Array) -> list[bool]:
+    return ((limits[0] <= truth) & (truth <= limits[1])).tolist()
+
+
+def _calibrated(
+    problem: Problem, theta: Array, analysis: Analysis, tests: list[Hypothesis], truth: Array, seed: int
+) -> _Answer | None:
+    """An interval covers if the test of the true value accepts it, so no limits are sought."""
+    calibrator, alpha = Calibrator(problem, theta, analysis.n_boot, seed), analysis.alpha
+    working = problem.blocks["beta"].basis.from_user @ truth
+    at_zero = [calibrator.test(t.fixed, None, alpha).p_value if t.df else 1.0 for t in tests]
+    at_truth = [
+        calibrator.test(t.fixed, working @ t.fixed, alpha).p_value if value and analysis.only is None else p_value
+        for t, value, p_value in zip(tests[1:], truth, at_zero[1:])
+    ]
+    if np.isnan(at_zero + at_truth).any():
+        return None
+    return _Answer(theta[: problem.n_beta], [p >= alpha for p in at_truth], [p < alpha for p in at_zero])
 
 
 def _frequentist(
-    problem: Problem, analysis: Analysis, tests: list[Hypothesis], seed: int
+    problem: Problem, analysis: Analysis, tests: list[Hypothesis], truth: Array, seed: int
 ) -> tuple[_Answer | None, bool]:
     p, basis = problem.n_beta, problem.blocks["beta"].basis
     fit = estimate(problem, start=None if analysis.start is None else basis.from_user @ analysis.start)
     boundary, dfs = fit.status == "boundary", [tested.df for tested in tests]
     if not (fit.regular or (boundary and analysis.test == "bootstrap")):
         return None, boundary
+    if analysis.test == "calibrated":
+        return _calibrated(problem, fit.theta, analysis, tests, truth, seed), boundary
     if analysis.test == "bootstrap":
         replicates = resample.run(problem, fit, analysis.n_boot, seed)
         kept = replicates.interior if analysis.interior_only else replicates.kept
@@ -110,15 +136,15 @@ def _frequentist(
     else:
         cov = covariance.of_fit(problem, fit, sandwich=False)
         statistics = [
-            hypotheses.statistic(problem, fit, cov, t, analysis.test, False) if df else 0.0 for t, df in zip(tests, dfs)
+            hypotheses.statistic(problem, fit, cov, t, analysis.test, None) if df else 0.0 for t, df in zip(tests, dfs)
         ]
     se = np.sqrt(np.diag(basis.to_user @ cov[:p, :p] @ basis.to_user.T))
     limits = basis.to_user @ fit.theta[:p] + ndtri([[analysis.alpha / 2], [1 - analysis.alpha / 2]]) * se
     rejected = [bool(s > chdtri(df or 1, analysis.alpha)) for s, df in zip(statistics, dfs)]
-    return _Answer(fit.theta[:p], limits, rejected), boundary
+    return _Answer(fit.theta[:p], _within(limits, truth), rejected), boundary
 
 
-def _bayesian(problem: Problem, analysis: Analysis, tests: list[Hypothesis], seed: int) -> _Answer | None:
+def _bayesian(problem: Problem, analysis: Analysis, tests: list[Hypothesis], truth: Array, seed: int) -> _Answer | None:
     from bayescorr._bayes.nuts import quick_posterior
 
     draws = quick_posterior(problem, resolve_priors(analysis.priors, problem), analysis.draws, seed)
@@ -133,7 +159,7 @@ def _bayesian(problem: Problem, analysis: Analysis, tests: list[Hypothesis], see
         points = (np.vstack([slopes, 0 * centre]) - centre) / slopes.std(axis=0)
         distances = (points @ np.linalg.inv(np.atleast_2d(np.cov(points[:-1].T))) * points).sum(axis=1)
         outside = bool(distances[-1] > np.quantile(distances[:-1], 1 - analysis.alpha))
-    return _Answer(mean, limits, [outside, *((limits[0] > 0) | (limits[1] < 0)).tolist()])
+    return _Answer(mean, _within(limits, truth), [outside, *((limits[0] > 0) | (limits[1] < 0)).tolist()])
 
 
 def run_trial(scenario: Scenario, analysis: Analysis, seed: int, n: int, index: int) -> Outcome:
@@ -145,15 +171,14 @@ def run_trial(scenario: Scenario, analysis: Analysis, seed: int, n: int, index: 
         return _failure(len(truth))
     tests = _hypotheses(problem, analysis)
     if analysis.test == "posterior":
-        answer, boundary = _bayesian(problem, analysis, tests, inner_seed), False
+        answer, boundary = _bayesian(problem, analysis, tests, truth, inner_seed), False
     else:
-        answer, boundary = _frequentist(problem, analysis, tests, inner_seed)
+        answer, boundary = _frequentist(problem, analysis, tests, truth, inner_seed)
     if answer is None:
         return _failure(len(truth), boundary)
     beta = problem.blocks["beta"].basis.to_user @ answer.beta
-    covered = (answer.limits[0] <= truth) & (truth <= answer.limits[1])
     same_sign = np.sign(scenario.link.rho(answer.beta @ problem.design("beta"))) == np.sign(drawn.rho)
-    return Outcome(True, boundary, answer.rejected, beta.tolist(), covered.tolist(), float(same_sign.mean()))
+    return Outcome(True, boundary, answer.rejected, beta.tolist(), answer.covered, float(same_sign.mean()))
 
 
 def run_trials(scenario: Scenario, analysis: Analysis, seed: int, n: int, indices: list[int]) -> list[Outcome]:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from bayescorr._design.basis import Basis, Design, PenalisedTerm
 from bayescorr._engine import block
@@ -17,6 +18,7 @@ from bayescorr._families.links import Link
 from bayescorr._families.margins.base import Response
 from bayescorr._families.parts import Observed, Part, Regression
 from bayescorr._families.states import LEFT, MISSING, RIGHT, Pairs, filled
+from bayescorr._problem.pools import Pool
 from bayescorr._problem.problem import Block, Penalised, Problem, padded
 
 _UNNAMED = (Response("y1"), Response("y2"))
@@ -32,6 +34,11 @@ class _Columns:
     def add(self, columns: Sequence[Array] | Array) -> Array:
         self.values.extend(columns)
         return FIRST_COLUMN + np.arange(len(self.values) - len(columns), len(self.values))
+
+    def of_codes(self, codes: Array) -> int:
+        if id(codes) not in self._places:
+            self._places[id(codes)] = self.add([codes])
+        return int(self._places[id(codes)][0])
 
     def of_design(self, design: Design) -> Array:
         if id(design.q) not in self._places:
@@ -62,16 +69,40 @@ def _block(
     return Block(part, basis, slice(first, first + size), places, unit, centre, spreads)
 
 
-def _penalised(terms: list[tuple[Block, PenalisedTerm]], n_fixed: int, columns: _Columns) -> tuple[Penalised, ...]:
-    result, end = [], n_fixed + len(terms)
+def _pooled_together(terms: list[tuple[Block, PenalisedTerm]]) -> list[list[int]]:
+    places: dict[Hashable, list[int]] = {}
     for k, (b, term) in enumerate(terms):
-        if term.codes is None:
-            first, codes = b.at.start - b.hidden + term.first, None
-        else:
-            first, codes, end = end, int(columns.add([term.codes])[0]), end + len(term.spreads)
+        places.setdefault(k if term.pool is None else (b.part.role, term.pool), []).append(k)
+    return list(places.values())
+
+
+def _to_user(terms: list[tuple[Block, PenalisedTerm]]) -> Array:
+    """For one pool, in which each part's columns come together."""
+    if terms[0][1].codes is None:
+        return np.array([[terms[0][0].unit]])
+    return block_diag(*(b.unit * term.varying.basis.to_user for b, term in terms if term.first == 0))
+
+
+def _penalised(
+    terms: list[tuple[Block, PenalisedTerm]], n_fixed: int, columns: _Columns
+) -> tuple[tuple[Penalised, ...], tuple[Pool, ...]]:
+    together = _pooled_together(terms)
+    ends = np.cumsum([n_fixed + len(terms), *(math.comb(len(places), 2) for places in together)]).tolist()
+    result, end = [], ends[-1]
+    for k, (b, term) in enumerate(terms):
+        first = b.at.start - b.hidden + term.first if term.codes is None else end
         at = slice(first, first + len(term.spreads))
-        result.append(Penalised(b, term.kind, term.label, n_fixed + k, at, term.spreads, codes))
-    return tuple(result)
+        own = Penalised(b, term.kind, term.label, n_fixed + k, at, term.spreads, None)
+        if term.codes is not None:
+            basis, covariate, end = term.varying.basis, int(columns.of_design(term.varying)[term.first]), at.stop
+            slope_of = basis.names[term.first] if term.first >= basis.has_intercept else None
+            own = own._replace(codes=columns.of_codes(term.codes), covariate=covariate, slope_of=slope_of)
+        result.append(own)
+    pools = [
+        Pool(tuple(result[k] for k in places), slice(first, last), _to_user([terms[k] for k in places]))
+        for places, first, last in zip(together, ends, ends[1:])
+    ]
+    return tuple(result), tuple(pools)
 
 
 def _fitted(
@@ -112,16 +143,16 @@ def make_problem(
         starts.append(part.start(observed, b.at.stop - size, b.basis.has_intercept, link))
         size = b.at.stop
     terms = [(blocks[name], term) for name, design in designs.items() for term in design.penalised]
-    penalised = _penalised(terms, size, columns)
-    intercepts = sum(len(term.spreads) for term in penalised if term.codes is not None)
-    start = np.concatenate([*starts, np.full(len(terms), 0.5), np.zeros(intercepts)])
+    penalised, pools = _penalised(terms, size, columns)
+    rest = sum(len(pool.pairs) for pool in pools) + sum(len(t.spreads) for t in penalised if t.codes is not None)
+    start = np.concatenate([*starts, np.full(len(terms), 0.5), np.zeros(rest)])
     state_columns = () if pairs.states is None else tuple(columns.add(pairs.states.T).tolist())
 
     n, data = len(y), block.aligned(FIRST_COLUMN + len(columns.values), padded(len(y)))
     data[WEIGHTS, :n], data[ONES] = weights, 1.0
     for j, values in enumerate(columns.values, FIRST_COLUMN):
         data[j, :n] = values
-    problem = Problem(family, link, plugin, y, data, blocks, penalised, start, state_columns)
+    problem = Problem(family, link, plugin, y, data, blocks, penalised, start, state_columns, pools)
     places, values = problem.response_columns(pairs)
     data[places, :n] = values
     data[WEIGHTS + 1 :, n:] = data[WEIGHTS + 1 :, n - 1 : n]

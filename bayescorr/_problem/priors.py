@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescorr._base.errors import BayescorrError, listing, suggestion
-from bayescorr._base.prior import POSITIVE_PRIORS, REAL_PRIORS, Prior
+from bayescorr._base.prior import CORRELATION_PRIORS, POSITIVE_PRIORS, REAL_PRIORS, Prior
 from bayescorr._engine import penalty
 from bayescorr._engine.jit import Array
 from bayescorr._families.parts import REAL, PriorScales, Regression, Support
+from bayescorr._problem.pools import Pool
 from bayescorr._problem.problem import Block, Penalised, Problem
 
 _FLAT = Prior("Flat")
@@ -41,7 +42,10 @@ def standard_form(prior: Prior) -> Standard:
     elif name == "Laplace":
         kind, scale, shape, constant = penalty.LAPLACE, p["b"], 0.0, -math.log(2)
     elif name == "Logistic":
-        kind, scale, shape, constant = penalty.LOGISTIC, p["s"], 0.0, 0.0
+        kind, scale, shape, constant = penalty.LOGISTIC, p["s"], 1.0, 0.0
+    elif name == "LKJCorr":  # of two variables, on the inverse tanh of their correlation
+        kind, scale, shape = penalty.LOGISTIC, 0.5, p["eta"]
+        constant = math.lgamma(2 * shape) - 2 * math.lgamma(shape)
     elif name == "LogNormal":
         kind, location, scale, shape = penalty.LOG_NORMAL, 0.0, math.exp(p["mu"]), p["sigma"]
         constant = -math.log(shape * math.sqrt(2 * math.pi))
@@ -55,7 +59,7 @@ def standard_form(prior: Prior) -> Standard:
 class PriorSet:
     """Independent priors on functions of matrix @ theta + shift. The matrix is square and invertible.
 
-    It covers the coefficients and the penalised terms' SDs, or beta alone for plug-in margins.
+    It covers the coefficients and the penalised terms' SDs and correlations, or beta alone for plug-in margins.
     """
 
     matrix: Array
@@ -102,7 +106,7 @@ def _choices(problem: Problem) -> dict[str, Collection[str]]:
     keys |= {f"{b.part.role}[{name}]": REAL_PRIORS for b in blocks if not b.part.is_scalar for name in b.free_names}
     for term in problem.penalised:
         keys |= dict.fromkeys([f"{term.kind}_sd", f"{term.kind}_sd[{term.block.part.role}]"], POSITIVE_PRIORS)
-    return keys
+    return keys | ({"group_cor": CORRELATION_PRIORS} if any(pool.pairs for pool in problem.pools) else {})
 
 
 def _check_keys(priors: Mapping[Any, Any], problem: Problem) -> None:
@@ -171,13 +175,22 @@ def _block_rows(problem: Problem, block: Block, given: Mapping[str, Prior]) -> I
 
 
 def _sd_row(problem: Problem, term: Penalised, given: Mapping[str, Prior]) -> _Rows:
-    part, sigma = term.block.part, _scales(problem, term.block).term
+    part, sigma = term.block.part, _scales(problem, term.block).term * (0.5 if term.slope_of else 1.0)
     # A smooth of a skewed covariate needs a large SD to bend where most rows are, so its prior has a long tail.
     default = Prior("HalfNormal", sigma=sigma) if term.kind == "group" else Prior("HalfStudentT", nu=3, sigma=sigma)
     prior = given.get(f"{term.kind}_sd[{part.role}]", given.get(f"{term.kind}_sd", default))
     row = term.block.unit * np.eye(1, term.sd + 1, term.sd)
-    key = f"SD of {part.name} by {term.label}" if term.kind == "group" else f"{part.name} smooth SD"
+    slope = f"'s standardised slope of {term.slope_of}" if term.slope_of else ""
+    key = f"SD of {part.name}{slope} by {term.label}" if term.kind == "group" else f"{part.name} smooth SD"
     return _Rows([term.sd], row, np.zeros(1), [prior], {key: str(prior)})
+
+
+def _correlation_rows(pool: Pool, given: Mapping[str, Prior]) -> _Rows:
+    """An LKJ prior makes the partial correlations independent (Lewandowski, Kurowicka and Joe 2009)."""
+    prior, at = given.get("group_cor", Prior("LKJCorr")), range(pool.partials.start, pool.partials.stop)
+    each = [Prior("LKJCorr", eta=prior.parameters["eta"] + (len(pool.terms) - 2 - b) / 2) for _, b in pool.pairs]
+    words = {f"correlations of {pool.terms[0].block.part.role} by {pool.terms[0].label}": str(prior)}
+    return _Rows(at, np.eye(len(at), at.stop, at.start), np.zeros(len(at)), each, words)
 
 
 def resolve_priors(priors: Any, problem: Problem) -> PriorSet:
@@ -187,13 +200,14 @@ def resolve_priors(priors: Any, problem: Problem) -> PriorSet:
         raise BayescorrError(f"priors={priors!r} must be None, 'flat', or a dict such as {{'beta': Prior(...)}}.")
     given: Mapping[str, Prior] = {} if flat or priors is None else priors
     _check_keys(given, problem)
-    size = problem.n_beta if problem.plugin else problem.n_fixed + len(problem.penalised)
+    size = problem.n_beta if problem.plugin else problem.n_shared
     blocks = [b for b in problem.blocks.values() if b.at.start < size and b.names]
     pieces = [] if flat else [rows for b in blocks for rows in _block_rows(problem, b, given)]
     matrix, shift, supports = np.eye(size), np.zeros(size), [REAL] * size
     chosen = [_FLAT if j >= problem.n_fixed or problem.is_free[j] else None for j in range(size)]
     words = {b.part.name: str(_FLAT) for b in blocks if flat and not b.part.is_held}
-    for rows in pieces + [_sd_row(problem, term, given) for term in problem.penalised]:
+    pieces += [_sd_row(problem, term, given) for term in problem.penalised]
+    for rows in pieces + [_correlation_rows(pool, given) for pool in problem.pools if pool.pairs]:
         matrix[rows.at, : rows.matrix.shape[1]], shift[rows.at] = rows.matrix[:, :size], rows.shift
         words |= rows.words
         for j, prior in zip(rows.at, rows.priors):

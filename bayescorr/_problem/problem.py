@@ -1,7 +1,7 @@
 """A model as arrays: the engine's view of it, and the maps back to the user's units.
 
 The parameter vector holds the coefficients in the working basis, beta first; then the SD of each penalised term; then
-the varying intercepts, which are too many to enter a Hessian.
+the correlations between terms; then the coefficients that vary by group, which are too many to enter a Hessian.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import pandas as pd
 
 from bayescorr._design.basis import Basis
 from bayescorr._engine import block
-from bayescorr._engine.evaluate import FIRST_COLUMN, RESIDUALS, RESPONSES, WEIGHTS, Stage, by_row, evaluate
+from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, RESIDUALS, RESPONSES, WEIGHTS, Stage, by_row, evaluate
 from bayescorr._engine.fit import Plan
 from bayescorr._engine.jit import Array, address
 from bayescorr._engine.newton import Work, workspace
@@ -25,6 +25,7 @@ from bayescorr._families.base import Family
 from bayescorr._families.links import Link
 from bayescorr._families.parts import Observed, Part, Regression
 from bayescorr._families.states import EXACT, MISSING, Pairs
+from bayescorr._problem.pools import Pool
 
 
 class Block(NamedTuple):
@@ -68,6 +69,12 @@ class Penalised(NamedTuple):
     at: slice
     spreads: Array
     codes: int | None  # the data's column with each row's group, or None if the term's columns are the block's
+    covariate: int = ONES  # the data's column that a group's coefficient multiplies
+    slope_of: str | None = None  # its name, unless the coefficient is an intercept
+
+    @property
+    def is_mean_intercept(self) -> bool:
+        return self.codes is not None and self.slope_of is None and self.block.part.role == "mean"
 
 
 def padded(n: int) -> int:
@@ -85,6 +92,7 @@ class Problem:
     penalised: tuple[Penalised, ...]
     start: Array
     state_columns: tuple[int, ...] = ()  # of the data, if any response is censored or missing
+    pools: tuple[Pool, ...] = ()
 
     @cached_property
     def groupings(self) -> tuple[Penalised, ...]:
@@ -135,7 +143,7 @@ class Problem:
 
     @cached_property
     def n_obs(self) -> int:
-        return int(self.weights.sum())
+        return round(self.weights.sum())
 
     @property
     def n_beta(self) -> int:
@@ -144,6 +152,11 @@ class Problem:
     @cached_property
     def n_fixed(self) -> int:
         return max(b.at.stop for b in self.blocks.values())
+
+    @property
+    def n_shared(self) -> int:
+        """How many parameters come before those that vary by group."""
+        return min((term.at.start for term in self.groupings), default=len(self.start))
 
     @property
     def n_sampled(self) -> int:
@@ -183,6 +196,9 @@ class Problem:
     def codes(self, term: Penalised, rows: Any = slice(None)) -> Array:
         return self.data[term.codes, : self.n_rows][rows].astype(np.int64)
 
+    def covariate(self, term: Penalised, rows: Any = slice(None)) -> Array:
+        return self.data[term.covariate, : self.n_rows][rows]
+
     def intercepts_of(self, b: Block) -> slice:
         """The parameters that stand in for a block's hidden intercept."""
         assert isinstance(b.part, Regression)
@@ -217,11 +233,11 @@ class Problem:
     @cached_property
     def _stage(self) -> Stage:
         """It without the kernels' addresses, which hold in one process only."""
-        groups = [(slot, g.codes, g.at.start) for g in self.groupings for slot in g.block.part.slots]
+        groups = [(slot, g.codes, g.at.start, g.covariate) for g in self.groupings for slot in g.block.part.slots]
         offsets = [(block.slot.py_func(k), j) for b in self.blocks.values() for k, j in b.part.offsets(b.columns)]
         family, link = self.family, self.link
         return Stage(
-            0, self.terms, np.array(groups, np.int64).reshape(-1, 3), family.n_slots,
+            0, self.terms, np.array(groups, np.int64).reshape(-1, 4), family.n_slots,
             RESPONSES, 0, self.n_fixed, link.low, link.gain, True, family.bound_kernel is not None, (0, 0, 0, 0),
             np.array([*offsets, *zip((block.STATE1, block.STATE2), self.state_columns)], np.int64).reshape(-1, 2),
         )  # fmt: skip
@@ -308,7 +324,8 @@ class Problem:
             value = b.unit * theta[b.at] + b.centre
             result[name] = value @ self.design(name, rows) if b.part.by_row else value
         for g in self.groupings:
-            result[g.block.part.name] = result[g.block.part.name] + g.block.unit * theta[g.at][self.codes(g, rows)]
+            own = theta[g.at][self.codes(g, rows)] * (g.block.unit * self.covariate(g, rows))
+            result[g.block.part.name] = result[g.block.part.name] + own
         return result
 
     @cached_property
@@ -378,4 +395,4 @@ class Problem:
         blocks["beta"] = Block(beta.part, basis, slice(0, p), len(self.data) + np.arange(p), 1.0, np.zeros(p))
         data = np.concatenate([self.data, directions.T @ self.data[beta.columns]])
         start = np.concatenate([directions.T @ self.start[: self.n_beta], self.start[self.n_beta :]])
-        return replace(self, data=data, blocks=blocks, penalised=(), start=start)
+        return replace(self, data=data, blocks=blocks, penalised=(), pools=(), start=start)

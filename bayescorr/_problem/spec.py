@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayescorr._base import arguments, limits
+from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError, Note
 from bayescorr._base.process import one_thread
 from bayescorr._design import columns, matrix, responses
-from bayescorr._design.basis import Design, PenalisedTerm, orthonormalise
+from bayescorr._design.basis import Design, orthonormalise
 from bayescorr._design.expressions import Uses
 from bayescorr._design.flexible import flexible_designs
 from bayescorr._design.formula import Terms
+from bayescorr._design.groups import Effects, Grouping, make_effects
 from bayescorr._design.matrix import Transforms
 from bayescorr._design.sample import Formulas, lookalike_notes, read_formulas, used_rows
+from bayescorr._design.survey import Sampled, Survey, read_design, rows_to_fit
 from bayescorr._engine.jit import Array
 from bayescorr._families import family_for, get_family
 from bayescorr._families.base import Family
@@ -44,6 +47,15 @@ class Options(NamedTuple):
     missing: str
     event: Any
     censored: Any = None  # in a `Spec`, each response has limits or the name of a column of flags
+    survey: Survey | None = None
+
+
+class Stored(NamedTuple):
+    """What a saved fit knows that its rows do not tell."""
+
+    transforms: Transforms
+    sampled: Sampled | None
+    correlated: bool  # False if it is from before format 4, when varying intercepts were all independent
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +70,52 @@ class Spec:
     encoders: dict[str, matrix.Encoder]
     flexible: tuple[str, ...]  # the parts that have the default columns of a rank margin, and no encoder
     uses: Uses  # of the right-hand sides
-    group_levels: dict[str, pd.Index]
+    effects: dict[str, tuple[Effects, ...]]  # by part, in the order of its penalised terms
     problem: Problem
     n_dropped: int
     notes: tuple[Note, ...]
+    sampled: Sampled | None  # a survey's weights and clusters
 
     @property
     def names(self) -> tuple[str, str]:
         return self.responses[0].name, self.responses[1].name
+
+    @property
+    def groupings(self) -> dict[str, Grouping]:
+        return {each.term.label: each.grouping for effects in self.effects.values() for each in effects}
+
+    @property
+    def group_levels(self) -> dict[str, pd.Index]:
+        """Those of each grouping column."""
+        levels = {name: own for grouping in self.groupings.values() for name, own in grouping.levels.items()}
+        return {name: levels[name] for name in self.formulas.groups if name in levels}
+
+    @property
+    def leaks(self) -> bool:
+        """Whether both means' intercepts vary independently, as they do in a fit from before format 4."""
+        pools = [pool for pool in self.problem.pools if pool.terms[0].is_mean_intercept]
+        return len({pool.terms[0].label for pool in pools}) < len(pools)
+
+    @property
+    def within(self) -> str:
+        """Words to follow "correlation", if the means vary by group."""
+        labels = dict.fromkeys(term.label for term in self.problem.groupings if term.is_mean_intercept)
+        return f" within groups of {' and '.join(labels)}" if labels and not self.leaks else ""
+
+    @property
+    def meaning(self) -> str:
+        """What rho is."""
+        return self.problem.family.meaning + self.within
+
+    @property
+    def caution(self) -> str | None:
+        """Words for every table and plot, if rho is not the plain correlation of the observed values."""
+        return f"rho is the {self.meaning}" if self.within else self.problem.family.caution
+
+    @property
+    def counts(self) -> Array:
+        """The observations that each row holds."""
+        return np.ones(len(self.frame)) if self.sampled else self.problem.weights
 
 
 def _pair(name: str, value: Any) -> list[Any]:
@@ -87,14 +137,11 @@ def _terms_by_part(family: Family, formulas: Formulas, names: list[str]) -> dict
             terms[part.name] = mean if mean and as_given else (mean or formulas.beta).with_intercept()
         if scale is None:
             continue
-        if scale.groups or not scale.has_intercept:
-            raise BayescorrError(
-                "scale= takes ordinary terms with an intercept: without one the fit would depend on the "
-                "response's units, and varying intercepts belong in the correlation or the means."
-            )
+        if not scale.has_intercept:
+            raise BayescorrError("scale= needs an intercept, or the fit would depend on the response's units. Add it.")
         if f"scale{r + 1}" in parts:
             terms[f"scale{r + 1}"] = scale
-        elif scale.uses.columns:
+        elif scale.uses.columns or scale.varying:
             raise BayescorrError(
                 f"scale= does not apply to the {margin.kind} response {names[r]!r}: its spread is fixed by its "
                 "category probabilities. Leave scale= out, or give a pair with '1' for this response."
@@ -109,18 +156,6 @@ def _flexible_parts(family: Family, options: Options) -> tuple[str, ...]:
         for r, given in enumerate(_pair(role, getattr(options, role)))
         if given is None and family.margins[r].is_ranked
     )
-
-
-def _grouping(frame: pd.DataFrame, name: str, n_obs: float) -> tuple[PenalisedTerm, pd.Index]:
-    codes, levels = pd.factorize(frame[name], sort=True)
-    if not 2 <= len(levels) <= limits.GROUPS:
-        raise BayescorrError(
-            f"(1 | {name}) needs from 2 to {limits.GROUPS:,} groups, but {name!r} has {len(levels):,}. "
-            "Choose another grouping column."
-        )
-    if len(levels) == n_obs:
-        raise BayescorrError(f"Every row has its own value of {name!r}, so it forms no groups. Leave it out.")
-    return PenalisedTerm("group", name, np.ones(len(levels)), codes=codes), pd.Index(list(levels))
 
 
 def check_margins(family: Family, margins: str, penalised: bool = False, incomplete: bool = False) -> bool:
@@ -144,8 +179,14 @@ def _check_rows(n_obs: float, n_parameters: int) -> None:
         )
 
 
-def _read_options(options: Options, data: Any, by_formulaic: bool, notes: list[Note]) -> tuple[Formulas, pd.DataFrame]:
+def _read_options(
+    options: Options, data: Any, stored: Stored | None, notes: list[Note]
+) -> tuple[Formulas, pd.DataFrame]:
     arguments.choice("missing", options.missing, ("drop", "partial", "raise"))
+    if not (options.survey is None or isinstance(options.survey, Survey)):
+        raise BayescorrError(
+            "survey= must look like bayescorr.Survey(weights='weight', strata='stratum', cluster='psu')."
+        )
     if options.weights is not None and not isinstance(options.weights, str):
         raise BayescorrError("weights= must name a column of frequency counts. Add the counts to the table.")
     margins = {
@@ -153,7 +194,31 @@ def _read_options(options: Options, data: Any, by_formulaic: bool, notes: list[N
         for role in ("mean", "scale")
         for r, text in enumerate(_pair(role, getattr(options, role)))
     }
-    return read_formulas(options.formula, margins, options.weights, options.censored, data, by_formulaic, notes)
+    survey = options.survey if stored is None else None  # a saved fit has its design, and not the design's columns
+    by_formulaic = stored is not None and stored.transforms.by_formulaic
+    return read_formulas(options.formula, margins, options.weights, options.censored, survey, data, by_formulaic, notes)
+
+
+def _check_survey(options: Options, formulas: Formulas) -> None:
+    if options.weights is not None:
+        raise BayescorrError("weights= is for frequency counts, and cannot go with survey=. Use Survey(weights=...).")
+    if formulas.groups:
+        raise BayescorrError(
+            f"Terms that vary by {formulas.groups[0]!r} need a posterior, which has no design-based meaning. Leave "
+            "them out, as the survey's clusters allow for dependence between rows; or leave out survey=."
+        )
+
+
+def _rows(
+    options: Options, formulas: Formulas, source: pd.DataFrame, stored: Stored | None, notes: list[Note]
+) -> tuple[pd.DataFrame, int, Sampled | None]:
+    """The rows to fit, how many had gaps, and how they were sampled."""
+    if (survey := options.survey) is None or stored is not None:
+        frame, n_dropped = used_rows(formulas, source, options.missing, stored is not None, None, notes)
+        return frame, n_dropped, stored.sampled if stored else None
+    _check_survey(options, formulas)
+    frame, n_dropped = used_rows(formulas, source, options.missing, False, rows_to_fit(survey, source), notes)
+    return frame, n_dropped, read_design(survey, source, frame.index.to_numpy(), notes)
 
 
 def _checked_covariates(frame: pd.DataFrame, uses: Uses, weights: Array, notes: list[Note]) -> pd.DataFrame:
@@ -205,31 +270,38 @@ def _check_informed(designs: dict[str, Design], states: Array, weights: Array, n
             orthonormalise(x, weights[rows], basis.names[free], what)
 
 
-def _with_groups(
-    designs: dict[str, Design], by_part: dict[str, Terms], groups: dict[str, PenalisedTerm], beta: Terms
-) -> dict[str, Design]:
-    """A mean that has no terms of its own has the correlation's groups."""
-    result = {}
-    for part, design in designs.items():
-        names = by_part[part].groups if part in by_part else beta.groups * part.startswith("mean")
-        result[part] = design._replace(penalised=design.penalised + tuple(groups[name] for name in names))
-    return result
+def _effects(
+    parts: Iterable[str], by_part: dict[str, Terms], frame: pd.DataFrame, weights: Array, transforms: Transforms,
+    notes: list[Note],
+) -> dict[str, tuple[Effects, ...]]:  # fmt: skip
+    """What varies by group in each part. A mean that has no terms of its own has the correlation's."""
+    default = by_part["beta"].varying
+    varying = {part: by_part[part].varying if part in by_part else default * part.startswith("mean") for part in parts}
+    distinct = {term.text: term for terms in varying.values() for term in terms}
+    made = {text: make_effects(term, frame, weights, transforms, notes) for text, term in distinct.items()}
+    return {part: tuple(made[term.text] for term in terms) for part, terms in varying.items()}
+
+
+def _with_effects(design: Design, effects: tuple[Effects, ...], correlated: bool) -> Design:
+    terms = (term if correlated else term._replace(pool=None) for each in effects for term in each.penalised)
+    return design._replace(penalised=(*design.penalised, *terms))
 
 
 @one_thread()
-def make_spec(options: Options, data: Any, stored: Transforms | None = None) -> Spec:
-    """Check a model and lay it out. For a saved fit, `stored` has what its transforms learned."""
-    link, transforms, notes = get_link(options.link), stored or Transforms({}), list[Note]()
+def make_spec(options: Options, data: Any, stored: Stored | None = None) -> Spec:
+    """Check a model and lay it out."""
+    link, transforms, notes = get_link(options.link), stored.transforms if stored else Transforms({}), list[Note]()
     chosen = None if isinstance(options.family, str) and options.family == "auto" else get_family(options.family)
-    formulas, source = _read_options(options, data, transforms.by_formulaic, notes)
+    formulas, source = _read_options(options, data, stored, notes)
     options = options._replace(censored={rule.key: rule.how for rule in formulas.censored.values()} or None)
-    frame, n_dropped = used_rows(formulas, source, options.missing, stored is not None, notes)
+    frame, n_dropped, sampled = _rows(options, formulas, source, stored, notes)
     notes += lookalike_notes(formulas, frame, list(source.columns))
-    weights = np.ones(len(frame)) if options.weights is None else frame[options.weights].to_numpy(float)
+    counts = np.ones(len(frame)) if options.weights is None else frame[options.weights].to_numpy(float)
+    weights = sampled.weights if sampled else counts
     _check_rows(weights.sum(), 3)
 
     observed = responses.read(formulas, frame, weights, transforms, notes)
-    frame, values = _checked_covariates(frame, formulas.uses, weights, notes), [column.values for column in observed]
+    frame, values = _checked_covariates(frame, formulas.uses, counts, notes), [column.values for column in observed]
     family = chosen or family_for(values)
     described, pairs = responses.encode(observed, family.margins, _readings(family, options.event, data, notes))
     kept = {str(c.name): m.to_keep(frame[c.name]) for c, m in zip(values, family.margins) if is_factor(c)}
@@ -243,10 +315,13 @@ def make_spec(options: Options, data: Any, stored: Transforms | None = None) -> 
     if flexible:
         by_role = flexible_designs(encoders["beta"].variables(frame), weights)
         designs |= {part: by_role[part[:-1]] for part in flexible}
-    groups = {name: _grouping(frame, name, weights.sum()) for name in formulas.groups}
-    designs = _with_groups(designs, by_part, {name: term for name, (term, _) in groups.items()}, formulas.beta)
+    effects = _effects(designs, by_part, frame, weights, transforms, notes)
+    designs = {
+        part: _with_effects(d, effects[part], stored is None or stored.correlated) for part, d in designs.items()
+    }
     problem = make_problem(family, link, plugin, pairs, weights, designs, described)
     return Spec(
         options, formulas, source, has_labels(data), frame, described, transforms, encoders, flexible, formulas.uses,
-        {name: levels for name, (_, levels) in groups.items()}, problem, n_dropped, tuple(dict.fromkeys(notes)),
+        effects, problem, n_dropped, tuple(dict.fromkeys(notes)),
+        sampled,
     )  # fmt: skip

@@ -26,7 +26,9 @@ from bayescorr._fits.checks import PredictiveCheck
 from bayescorr._fits.comparison import labelled, plot_coefficients
 from bayescorr._fits.curves import typical_profile
 from bayescorr._fits.description import describe
+from bayescorr._fits.groups import have_correlation
 from bayescorr._fits.point import MLEFit
+from bayescorr._fits.posterior import PosteriorFit
 from bayescorr._fits.significance import has_slopes
 from bayescorr._version import __version__
 
@@ -75,7 +77,8 @@ def _turn(fit: Fit, typical: dict[str, Any], name: str, ends: list[Any], level: 
     column = fit._spec.frame[name]
     between = column[column.between(ends[0], ends[-1])].drop_duplicates().sort_values()
     grid = between.iloc[:: len(between) // 200 + 1].tolist()
-    rho = fit.predict(typical | {name: grid})["rho"].to_numpy()
+    quick = fit.with_interval("wald") if isinstance(fit, MLEFit) else fit
+    rho = quick.predict(typical | {name: grid})["rho"].to_numpy()
     for k, sign, words in ((rho.argmax(), 1, "rises to"), (rho.argmin(), -1, "falls to")):
         steps = fit.contrast(typical | {name: [grid[k]]}, typical | {name: [ends[0], ends[-1]]}, level)
         if (sign * steps[["lower", "upper"]].to_numpy() > 0).all():
@@ -102,6 +105,10 @@ def _findings(fit: Fit, level: float) -> list[str]:
     if not sentences:
         row = fit.predict(typical or {"row": [0]}, level).iloc[0]
         sentences.append(f"It is {_cell(row, '.2f')}.")
+    if isinstance(fit, PosteriorFit) and have_correlation(fit._spec):
+        between = fit.group_correlation(level)
+        for group, row in between[["estimate", "lower", "upper"]].iterrows():
+            sentences.append(f"Between groups of {group}, the {between.columns.name} is {_cell(row, '.2f')}.")
     return sentences
 
 
@@ -119,7 +126,8 @@ def _curves(fit: Fit, level: float) -> list[dict[str, str]]:
     factors = [n for n in names if profiles.is_discrete(spec.frame[n], spec.uses.factors)]
     by = next((name for name in factors if spec.frame[name].nunique() <= 3 and len(factors) < len(names)), None)
     note = "Open markers are the correlations seen within bins of the data, after allowing for the means."
-    shown = [name for name in (*names, *spec.encoders["beta"].terms.groups) if name != by][:_MOST_PLOTS]
+    groups = dict.fromkeys(term.by[0] for term in spec.encoders["beta"].terms.varying if len(term.by) == 1)
+    shown = [name for name in (*names, *groups) if name != by][:_MOST_PLOTS]
     return [
         _picture(
             f"The correlation against {name}. {note}",
@@ -168,7 +176,7 @@ def _content(fits: dict[str, Fit], level: float) -> dict[str, Any]:
     return {
         "misfit": _misfit(checks.get(main_label)) if usable else [],
         "responses": main.model.responses,
-        "meaning": main._problem.family.meaning,
+        "meaning": main._spec.meaning,
         "covariates": list(_representative(main)),
         "n_obs": f"{main.n_obs:,}",
         "main": main_label.lower(),

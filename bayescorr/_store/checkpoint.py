@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import json
 import os
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from bayescorr._base.atomic import located, replacing
 from bayescorr._base.errors import BayescorrError
 
-FORMAT, VERSION = "bayescorr-checkpoint", 1
+FORMAT, VERSION = "bayescorr-checkpoint", 2
 
 
 class Checkpoint:
@@ -27,7 +28,10 @@ class Checkpoint:
         self, path: str | os.PathLike[str], design: dict[str, Any], fresh_seed: int, outcome: Callable[..., Any]
     ) -> None:
         self.path, self.outcome = located(path), outcome
-        self.done: dict[tuple[int, int], Any] = {}
+        self.version = VERSION
+        self.done = defaultdict[str | None, dict[tuple[int, int], Any]](
+            dict
+        )  # by null scenario; None is the study's own
         design = self.design = json.loads(json.dumps(design))
         if self.path.is_file() and self.path.stat().st_size:
             try:
@@ -54,6 +58,7 @@ class Checkpoint:
             raise self._refuse("is not a bayescorr checkpoint.")
         if version > VERSION:
             raise self._refuse(f"has format version {version}, which needs a newer bayescorr.")
+        self.version = version
         if design["seed"] is None:
             design["seed"] = stored.get("seed")
         if "global" not in stored:  # written before the design said what the global test is
@@ -66,7 +71,7 @@ class Checkpoint:
         for number, line in enumerate(lines[1:], 2):
             try:
                 batch = json.loads(line)
-                self.done |= {
+                self.done[batch.get("null")] |= {
                     (batch["n"], k): self.outcome(*row) for k, row in zip(batch["sets"], batch["outcomes"], strict=True)
                 }
             except (ValueError, LookupError, TypeError):
@@ -75,8 +80,11 @@ class Checkpoint:
             os.truncate(self.path, self.path.stat().st_size - len(torn))
         return int(design["seed"])
 
-    def add(self, n: int, indices: list[int], outcomes: Sequence[Any]) -> None:
-        line = json.dumps({"n": n, "sets": indices, "outcomes": outcomes}, separators=(",", ":"))
+    def add(self, null: str | None, n: int, indices: list[int], outcomes: Sequence[Any]) -> None:
+        if null is not None and self.version < 2:  # which has no place for it
+            return
+        batch = {"n": n, "sets": indices, "outcomes": outcomes} | ({} if null is None else {"null": null})
+        line = json.dumps(batch, separators=(",", ":"))
         try:
             with self.path.open("a", encoding="utf-8") as file:
                 file.write(line + "\n")

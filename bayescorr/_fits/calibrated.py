@@ -1,0 +1,83 @@
+"""Calibrated intervals for a fit's coefficients, predictions and contrasts, found on all cores."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayescorr._base import arguments
+from bayescorr._base.errors import FitWarning, warn
+from bayescorr._base.progress import progress_bar
+from bayescorr._bootstrap.calibration import Calibrator, Verdict
+from bayescorr._engine.jit import Array
+from bayescorr._fits.rows import Rows
+from bayescorr._problem.problem import Problem
+
+_WORTH_A_BAR = 24  # simulations of a null
+
+
+class Calibrated(NamedTuple):
+    """A fit, and how much to simulate. One that is not regular has a `cov` of NaN, and gets NaN."""
+
+    problem: Problem
+    theta: Array
+    cov: Array
+    n_boot: int
+    seed: int
+
+    def _each(self, function: Callable[[Calibrator, Any], Any], jobs: Sequence[Any], nothing: Any) -> list[Any]:
+        if not np.isfinite(self.cov).all():
+            return [nothing] * len(jobs)
+        pool = ThreadPoolExecutor(arguments.cores("n_jobs", None))
+        with progress_bar(len(jobs), "Calibrating", len(jobs) > _WORTH_A_BAR) as bar:
+
+            def run(job: Any) -> Any:
+                result = function(Calibrator(self.problem, self.theta, self.n_boot, self.seed), job)
+                bar.update()
+                return result
+
+            try:
+                return list(pool.map(run, jobs))
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+    def tests(self, hypotheses: Sequence[Array]) -> list[Verdict]:
+        """That the working beta is zero in some orthonormal directions, for each set of them."""
+        return self._each(Calibrator.test, hypotheses, Verdict())
+
+    def _covariances(self, first: Array, second: Array) -> Array:
+        return ((first @ self.cov[: first.shape[1], : first.shape[1]]) * second).sum(axis=1)
+
+    def limits(self, directions: Array, level: float) -> Array:
+        """The lower and upper limits of each row of `directions` times the working beta."""
+        distinct, place = np.unique(directions, axis=0, return_inverse=True)
+        z, errors = ndtri((1 + level) / 2), np.sqrt(self._covariances(distinct, distinct))
+        jobs = [(direction, se, side) for side in (z, -z) for direction, se in zip(distinct, errors)]
+        limits = np.reshape(self._each(lambda calibrator, job: calibrator.limit(*job), jobs, np.nan), (2, -1))
+        if np.isnan(limits).any() and np.isfinite(self.cov).all():
+            warn(
+                FitWarning,
+                "Some calibrated limits are NaN, because hardly any data simulated near them have a regular maximum. "
+                "Use model.sample().",
+            )
+        return limits[:, place.ravel()]
+
+    def predict(self, rows: Rows, level: float) -> Array:
+        return rows.link.rho(np.array([rows.q @ self.theta[: rows.q.shape[1]], *self.limits(rows.q, level)]))
+
+    def contrast(self, first: Rows, second: Rows, level: float) -> Array:
+        """Each correlation's own limits give those of the difference (Zou 2007)."""
+        both = self.predict(first._replace(q=np.concatenate([first.q, second.q])), level)
+        (one, low_one, high_one), (two, low_two, high_two) = np.split(both, 2, axis=1)
+        spreads = np.sqrt(self._covariances(first.q, first.q) * self._covariances(second.q, second.q))
+        alike = self._covariances(first.q, second.q) / np.maximum(spreads, 1e-300)
+
+        def reach(a: Array, b: Array) -> Array:
+            return np.sqrt(np.maximum(a * a + b * b - 2 * alike * a * b, 0.0))
+
+        lower, upper = -reach(one - low_one, high_two - two), reach(high_one - one, two - low_two)
+        return one - two + np.array([0 * one, lower, upper])
