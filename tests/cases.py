@@ -40,7 +40,7 @@ def simulated(family="normal", n=500, link="tanh", seed=0):
 
 
 def model_for(family="normal", n=500, link="tanh", formula=FORMULA, **options):
-    data = simulated(family, n, link).assign(g=lambda d: d.index % 12)
+    data = simulated(family, n, link).assign(g=lambda d: d.index % 12, h=lambda d: d.index % 7)
     return bc.Model(formula, data, family=family, link=link, **options)
 
 

@@ -130,6 +130,8 @@ def test_an_untrustworthy_fit_has_its_own_exit_code(run):
         (["fit", "data.csv", FORMULA, "--report", "./data.csv"], "will not be overwritten"),
         (["fit", "data.csv", FORMULA, "--save", "absent/fit.nc"], "folder does not exist"),
         (["predict", "data.csv", "--at", "x1=1"], "not a saved bayescorr fit"),
+        (["fit", "data.csv", FORMULA, "--weights", "x1"], "use --survey"),
+        (["fit", "data.csv", FORMULA, "--survey", "--method", "bayes"], "no design-based meaning"),
         (["power", "--n", "100"], "--beta"),
         (["power", "--n", "100", "--beta", "0,1", "--checkpoint", "data.csv"], "not a bayescorr checkpoint"),
     ],
@@ -140,6 +142,23 @@ def test_bad_input(run, tmp_path, arguments, words):
     assert words in done.stderr
     assert done.stdout == ""
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
+
+
+def test_surveys_clusters_and_calibration(run, tmp_path):
+    data = simulated().assign(w=lambda d: 0.5 + d["x2"], s=lambda d: d.index % 8, c=lambda d: d.index % 24)
+    data.to_csv(tmp_path / "data.csv", index=False)
+    design = {"weights": "w", "strata": "s", "cluster": "c", "fpc": 0.1, "subpopulation": "x1 > 0.1"}
+    flags = [text for name, value in design.items() for text in (f"--{name}", str(value))]
+    survey, model = bc.Model(FORMULA, data, survey=bc.Survey(**design)).fit_mle(), bc.Model(FORMULA, data)
+    for fit, arguments in (
+        (survey, [*flags, "--method", "all", "--n-boot", "50", "--save", "fit.nc"]),
+        (model.fit_mle(cluster="c"), ["--cov", "cluster", "--cluster", "c"]),
+        (model.fit_mle().with_interval("calibrated", n_boot=100), ["--interval", "calibrated", "--n-boot", "100"]),
+    ):
+        found = strict(run("fit", "data.csv", FORMULA, *arguments, "--format", "json").stdout)["mle"]
+        assert found["lower"] == pytest.approx(fit.summary()["lower"].to_dict())
+        assert (found["test"]["p_value"], found.get("df", float("inf"))) == pytest.approx((fit.test().p_value, fit.df))
+    assert bc.load(tmp_path / "fit.nc").kind == "rao-wu"
 
 
 def test_the_users_text_stays_text(run):

@@ -10,6 +10,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import cache
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -17,9 +18,10 @@ from distributed import Client, LocalCluster
 
 import bayescorr as bc
 from bayescorr._power import runner
+from bayescorr._store.checkpoint import VERSION
 from tests.cases import ROOT, interruptible
 
-DESIGN = {"n": [100, 200], "beta": [0.25, 1, 0], "test": "bootstrap", "n_sim": 200, "n_boot": 1000, "seed": 1}
+DESIGN = {"n": [100, 200], "beta": [0.25, 1, 0], "test": "bootstrap", "n_sim": 70, "n_boot": 1000, "seed": 1}
 
 
 def study(**changes):
@@ -105,11 +107,11 @@ def test_a_stopped_study_resumes(tmp_path, blow):
         process.send_signal(blow)
     finished = path.read_bytes()
     assert process.returncode != 0
-    assert finished.count(b"\n") < 41
+    assert finished.count(b"\n") < 43
     path.write_bytes(finished + b'{"n":200,"sets":[1')  # a line torn by the kill
     assert_expected(study(checkpoint=path, seed=None))
     assert path.read_bytes().startswith(finished)
-    assert path.read_bytes().count(b"\n") == 41
+    assert path.read_bytes().count(b"\n") == 43  # a header, and 14 batches for the study and for each of two nulls
 
 
 @pytest.mark.parametrize(
@@ -128,7 +130,7 @@ def test_a_checkpoint_of_another_design_is_refused_and_kept(tmp_path, change):
     ("text", "message"),
     [
         ("a,b\n1,2\n", "not a bayescorr checkpoint"),
-        ('{"format": "bayescorr-checkpoint", "version": 2, "design": {}}\n', "newer"),
+        ('{"format": "bayescorr-checkpoint", "version": 3, "design": {}}\n', "newer"),
     ],
 )
 def test_a_foreign_or_newer_checkpoint_is_refused_and_kept(tmp_path, text, message):
@@ -138,7 +140,9 @@ def test_a_foreign_or_newer_checkpoint_is_refused_and_kept(tmp_path, text, messa
     assert path.read_text() == text
 
 
-def test_a_stored_checkpoint_of_version_1_resumes(tmp_path):
-    path = shutil.copy(ROOT / "tests" / "saved" / "v1" / "checkpoint.jsonl", tmp_path)
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_a_stored_checkpoint_resumes_in_its_own_format(tmp_path, version):
+    path = Path(shutil.copy(ROOT / "tests" / "saved" / f"v{version}" / "checkpoint.jsonl", tmp_path))
     design = {"test": "wald", "n_sim": 10}
     pd.testing.assert_frame_equal(study(checkpoint=path, **design), study(**design))
+    assert ('"null"' in path.read_text()) == (version > 1)

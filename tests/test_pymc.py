@@ -28,6 +28,12 @@ STRUCTURES = {label(family): {"family": family} for family in FAMILIES} | {
     "normal-groups": GROUPED | {"priors": {"group_sd[beta]": bc.Prior("Exponential", lam=2)}},
     "bernoulli-groups": GROUPED | {"family": "bernoulli"},
     "ordinal-groups": GROUPED | {"family": ("normal", "ordinal")},
+    "slopes": {
+        "formula": "y1 + y2 ~ (1 + x1 | g)",
+        "scale": "(1 | g)",
+        "priors": {"group_cor": bc.Prior("LKJCorr", eta=3)},
+    },
+    "crossed": {"formula": "y1 + y2 ~ x1", "mean": "(1 | g) + (1 | h)"},
     "rank-smooths-groups": {"family": "rank", "formula": "y1 + y2 ~ s(x1, k=4) + (1 | g)", "scale": (None, "x2")},
     "normal-smooths": SMOOTH | {"scale": "s(x2, k=4)", "priors": {"beta[x2]": bc.Prior("Laplace", mu=0, b=1)}},
     "bernoulli-smooths": SMOOTH | {"family": "bernoulli", "priors": {"smooth_sd": bc.Prior("Exponential", lam=2)}},
@@ -66,7 +72,7 @@ def test_the_fused_op_is_too(name):
     assert_equal_to_the_compiled_posterior(model_for(n=150, **STRUCTURES[name]), fused=True)
 
 
-@pytest.mark.parametrize("name", ["bernoulli-smooths", "ordinal-smooths-groups"])
+@pytest.mark.parametrize("name", ["bernoulli-smooths", "ordinal-smooths-groups", "crossed"])
 def test_the_transform_has_an_inverse(name):
     graph = model_for(n=150, **STRUCTURES[name]).to_pymc()
     transform, z = graph.rvs_to_transforms[graph["theta"]], pt.dvector()

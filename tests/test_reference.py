@@ -40,6 +40,23 @@ def test_bootstrap_standard_errors(case):
     assert boot.se.to_dict() == pytest.approx(case["bootstrap_se"], rel=0.2)
 
 
+@pytest.mark.parametrize("case", EXPECTED["survey"], ids=lambda case: case["formula"])
+def test_survey(case):
+    fit = fitted(case | {"options": case["options"] | {"survey": bc.Survey(**case["survey"])}})
+    assert (fit.n_obs, fit.df) == (case["n"], case["df"])
+    assert ((fit.beta - pd.Series(case["beta"])).abs() / fit.se).max(skipna=False) < 1e-3
+    assert fit.se.to_dict() == pytest.approx(case["se"], rel=3e-3)
+
+
+@pytest.mark.parametrize("case", EXPECTED["groups"], ids=lambda case: case["data"])
+def test_groups(case):
+    post = bc.Model(case["formula"], table(case["data"]), **case["options"]).sample(seed=1, progress=False)
+    within, between = np.tanh(post.draws["Intercept"] / 2), post.group_correlation().iloc[0]
+    assert abs(within.mean() - case["within"]) < within.std() / 2
+    assert abs(between["estimate"] - case["between"]) < between["se"] / 2
+    assert post.diagnostics().divergences == 0
+
+
 @pytest.mark.parametrize("case", EXPECTED["posterior"], ids=name)
 def test_posterior(case):
     priors = {key: bc.Prior(kind, mu=mu, sigma=sigma) for key, (kind, mu, sigma) in case["priors"].items()}

@@ -12,7 +12,6 @@ from bayescorr._bayes.target import make_target
 from bayescorr._engine import penalty
 from bayescorr._engine.evaluate import evaluate
 from bayescorr._engine.jit import Array
-from bayescorr._problem.pools import combined
 from bayescorr._problem.priors import PriorSet, standard_form
 from bayescorr._problem.problem import Problem
 
@@ -43,9 +42,9 @@ def _propose(problem: Problem, priors: PriorSet, fixed: Array, size: int, rng: n
     z = z[~np.isnan(z).any(axis=1)]
     thetas = np.tile(fixed, (len(z), 1))
     for pool in problem.pools:
-        normals = [rng.standard_normal(thetas[:, term.at].shape) for term in pool.terms]
-        for term, row in zip(pool.terms, pool.root(np, z[:, None])):
-            thetas[:, term.at] = combined(row, normals) * term.spreads / term.block.unit
+        units = np.array([[term.block.unit] for term in pool.terms])  # z has the SDs in the responses' units
+        normals = rng.standard_normal((len(z), *pool.places.shape))
+        thetas[:, pool.places] = pool.root(np, z) @ normals * pool.spreads / units
     for term in problem.smooths:
         z[:, term.at] = thetas[:, term.at]
     held = np.flatnonzero(problem.ridge)

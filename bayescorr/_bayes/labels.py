@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayescorr._engine.jit import Array
 from bayescorr._families.states import MISSING
-from bayescorr._problem.pools import Pool, combined
+from bayescorr._problem.pools import Pool
 from bayescorr._problem.problem import Penalised
 from bayescorr._problem.spec import Spec
 
@@ -54,10 +54,9 @@ def _varying(spec: Spec, theta: Any, xp: Any) -> Variables:
         (pool, row), group = pools[term.sd], plain[term.label]
         name = _plain("_".join(filter(None, [term.block.part.name, group, term.slope_of])), result)
         result[f"sd_{name}"] = (), pool.sd(xp, theta, row)
-        result[name] = (f"{group}_level",), combined(row, [theta[..., each.at] for each in pool.terms])
+        result[name] = (f"{group}_level",), sum(w * theta[..., t.at] for w, t in zip(row, pool.terms) if w)
     for name, pool in _correlations(spec).items():
-        each = [pool.correlation(xp, theta, pool.to_user[b], pool.to_user[a]) for a, b in pool.pairs]
-        result[name] = (f"{name}_pair",), xp.stack(each, axis=-1)
+        result[name] = (f"{name}_pair",), pool.correlations(xp, theta, pool.to_user)
     return result
 
 

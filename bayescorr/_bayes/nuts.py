@@ -51,7 +51,8 @@ class Settings(NamedTuple):
         """The tuning steps and the acceptance rate, with defaults that suit the model."""
         hard = bool(problem.penalised) or problem.family.bound_kernel is not None
         tune = (600 if hard else 400) if self.tune is None else self.tune
-        return tune, self.target_accept or (0.9 if hard else 0.8)
+        funnel = any(term.block.part.role == "scale" for term in problem.groupings)  # a group's mean, as its SD falls
+        return tune, self.target_accept or (0.95 if funnel else 0.9 if hard else 0.8)
 
 
 class Chains(NamedTuple):

@@ -25,12 +25,8 @@ class Quadratic(NamedTuple):
     pool: Pool
     information: Array  # (member, term, term)
     pull: Array  # term after term
-    shifts: Any  # sparse, with a row for each element of `pull`
-
-
-def _places(pool: Pool) -> Array:
-    """Its coefficients' places among the parameters, as an array (term, member)."""
-    return np.array([np.arange(term.at.start, term.at.stop) for term in pool.terms])
+    shifts: Any  # a matrix, perhaps sparse, with a row for each element of `pull`
+    stretch: Array | float = 0.0  # see `bayescorr._engine.pools`
 
 
 def of_smooths(problem: Problem, theta: Array) -> list[Quadratic]:
@@ -42,7 +38,7 @@ def of_smooths(problem: Problem, theta: Array) -> list[Quadratic]:
             information = np.maximum(-np.diag(hessian)[term.at], 1e-3 * problem.n_obs)
             shifts = -hessian[term.at] * ~problem.is_smooth
             pull = information * theta[term.at] + gradient[term.at] + shifts @ theta[: problem.n_fixed]
-            found.append(Quadratic(pool, information[:, None, None], pull, sparse.coo_array(shifts)))
+            found.append(Quadratic(pool, information[:, None, None], pull, shifts))
     return found
 
 
@@ -72,8 +68,9 @@ def _rows(problem: Problem, role: str, theta: Array) -> _Rows:
     return _Rows(blocks, scores * w, seen * np.sqrt(w) / sds, standard @ standard.T + 1e-6 * np.eye(len(blocks)))
 
 
-def _of_members(problem: Problem, pool: Pool, rows: _Rows) -> tuple[Array, Array]:
+def _of_members(problem: Problem, pool: Pool, theta: Array) -> tuple[Array, Array]:
     """Each member's gradient and information."""
+    rows = _rows(problem, pool.terms[0].block.part.role, theta)
     names, codes = [b.part.name for b in rows.blocks], problem.codes(pool.terms[0])
     each = [(names.index(term.block.part.name), problem.covariate(term)) for term in pool.terms]
     gradient = [np.bincount(codes, rows.scores[r] * x) for r, x in each]
@@ -83,7 +80,7 @@ def _of_members(problem: Problem, pool: Pool, rows: _Rows) -> tuple[Array, Array
 
 
 def _prior_precision(pool: Pool, theta: Array) -> Array:
-    inverse = np.linalg.inv([np.pad(row, (0, len(pool.terms) - len(row))) for row in pool.root(np, theta)])
+    inverse = np.linalg.inv(pool.root(np, theta))
     return inverse.T @ inverse
 
 
@@ -94,38 +91,38 @@ def _set_covariance(pool: Pool, theta: Array, cov: Array) -> None:
     theta[pool.partials] = [np.arctanh(root[a, b] / np.linalg.norm(root[a, b:])) for a, b in pool.pairs]
 
 
-def _update(problem: Problem, pool: Pool, theta: Array, rng: np.random.Generator) -> Array:
-    """Draw a pool's coefficients and update their covariance, in place. Returns their means, as (term, member)."""
-    gradient, information = _of_members(problem, pool, _rows(problem, pool.terms[0].block.part.role, theta))
-    precision, now = _prior_precision(pool, theta), theta[_places(pool)].T
+def _update(problem: Problem, pool: Pool, theta: Array, rng: np.random.Generator) -> None:
+    """Draw a pool's coefficients and update their covariance, in place."""
+    gradient, information = _of_members(problem, pool, theta)
+    precision, now = _prior_precision(pool, theta), theta[pool.places].T
     covs = np.linalg.inv(information + precision)
     most = 3.0 if pool.terms[0].block.part.role == "mean" else 0.5  # only a mean's likelihood is nearly quadratic
     means = now + np.clip(np.einsum("gab,gb->ga", covs, gradient - now @ precision), -most, most)
-    theta[_places(pool)] = (means + np.einsum("gab,gb->ga", np.linalg.cholesky(covs), rng.standard_normal(now.shape))).T
+    theta[pool.places] = (means + np.einsum("gab,gb->ga", np.linalg.cholesky(covs), rng.standard_normal(now.shape))).T
     _set_covariance(pool, theta, means.T @ means / len(means) + covs.mean(axis=0))
-    return means.T
 
 
 def _rough_fit(problem: Problem, pools: Sequence[Pool], penalty: Penalty, theta: Array) -> tuple[Array, Array, Array]:
     """By stochastic EM, since with few rows in a group their joint mode would shrink the residuals.
 
-    Returns the last draw; the average parameters; and those with each pool's coefficients at their conditional means.
+    Returns the last draw, the average of the later draws, and the average gradient in the pools' coefficients.
     """
     theta, stage, work, rng = theta.copy(), problem.stage(), problem.workspace(), np.random.default_rng(0)
     if stage.bounded:  # the coefficients need room to move, so work near rho = 0
         theta[: problem.n_beta] = -4.0 * (problem.link.low == 0) * problem.constant
         stage = problem.independence()
-    draws, centres = np.zeros((2, len(theta)))
+    average, gradient = np.zeros((2, len(theta)))
     for sweep in range(_SWEEPS):
-        means, trial = [_update(problem, pool, theta, rng) for pool in pools], theta.copy()
+        for pool in pools:
+            _update(problem, pool, theta, rng)
+        trial = theta.copy()
         if newton.climb(stage, penalty, problem.data, problem.data.shape[1], trial, 20, 1e-4, work) == newton.CONVERGED:
             theta = trial
         if sweep >= _SWEEPS - _AVERAGED:
-            centre = theta.copy()
-            for pool, own in zip(pools, means):
-                centre[_places(pool)] = own
-            draws, centres = draws + theta / _AVERAGED, centres + centre / _AVERAGED
-    return theta, draws, centres
+            average += theta / _AVERAGED
+            for pool in pools:
+                gradient[pool.places] += _of_members(problem, pool, theta)[0].T / _AVERAGED
+    return theta, average, gradient
 
 
 def _design(problem: Problem, block: Block, roots: Array) -> Any:
@@ -151,10 +148,32 @@ def _joint_information(problem: Problem, pools: Sequence[Pool], theta: Array) ->
     return total.tocsr()
 
 
+def _not_negative(matrices: Array) -> Array:
+    """Symmetric matrices, without their negative eigenvalues."""
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * np.maximum(values, 0.0)[..., None, :]) @ np.swapaxes(vectors, -1, -2)
+
+
 def _members_blocks(joint: Any, places: Array) -> Array:
-    blocks = np.transpose([[joint[one][:, two].diagonal() for one in places] for two in places])
-    values, vectors = np.linalg.eigh(blocks)
-    return (vectors * np.maximum(values, 0.0)[:, None, :]) @ vectors.transpose(0, 2, 1)
+    return _not_negative(np.transpose([[joint[one][:, two].diagonal() for one in places] for two in places]))
+
+
+def _for_crossing(joint: Any, rough: Quadratic, prior: Array) -> Quadratic:
+    """Allow for the members' average being less certain than it would be if they were independent.
+
+    That moves their conditional mean, which is put into the pull and the shifts; and it stretches z.
+    """
+    (k, m), flat, own = rough.pool.places.shape, rough.pool.places.ravel(), rough.information + prior
+    totals = sparse.csr_array(sparse.block_diag([np.ones((1, m))] * k))
+    together = np.linalg.inv(_not_negative((totals @ joint[flat][:, flat] @ totals.T).toarray()) + m * prior)
+    apart, diagonal = np.linalg.inv(own.sum(axis=0)), np.einsum("gaa->ag", own)
+    ratios = np.maximum(np.diag(together) / np.diag(apart), 1.0)[:, None]
+    if ratios.max() < 1.1 or (totals @ rough.shifts).nnz * m > 4 * joint.nnz:
+        return rough
+    more = sparse.csr_array((own @ (together - apart)).transpose(1, 0, 2).reshape(k * m, k))
+    pull, shifts = (each + more @ (totals @ each) for each in (rough.pull, rough.shifts))
+    stretch = np.sqrt((np.sqrt(ratios) - 1) * diagonal / diagonal.sum(axis=1, keepdims=True))
+    return rough._replace(pull=pull, shifts=shifts, stretch=stretch)
 
 
 def of_groups(problem: Problem, penalty: Penalty, theta: Array) -> tuple[Array, list[Quadratic], Array]:
@@ -163,48 +182,41 @@ def of_groups(problem: Problem, penalty: Penalty, theta: Array) -> tuple[Array, 
     Pools come in order of size, and each one's quadratic is what remains once the later ones are integrated out. So
     a school's intercept moves its classes' with it, and NUTS meets no ridge between them.
     """
-    pools = sorted(
-        (pool for pool in problem.pools if pool.terms[0].codes is not None), key=lambda p: _places(p).shape[1]
-    )
-    last, draws, theta = _rough_fit(problem, pools, penalty, theta)
+    pools = sorted((pool for pool in problem.pools if pool.terms[0].codes is not None), key=lambda p: p.places.shape[1])
+    last, theta, gradient = _rough_fit(problem, pools, penalty, theta)
     joint, fixed = _joint_information(problem, pools, last), slice(problem.n_fixed)
-    pulls, before, found = joint @ draws, joint[fixed][:, fixed].toarray(), list[Quadratic]()
-    for pool in pools:
-        places, own = _places(pool), theta[_places(pool)]
-        change = np.einsum("gab,bg->ag", _members_blocks(joint, places), own - draws[places])
-        pulls[places] += change + _prior_precision(pool, theta) @ own
+    pulls, before, found = joint @ theta + gradient, joint[fixed][:, fixed].toarray(), list[Quadratic]()
     earlier = np.ones(len(theta))
     for pool in reversed(pools):
-        places = _places(pool)
+        places = pool.places
         earlier[places], information = 0.0, _members_blocks(joint, places)
         shifts = sparse.csr_array(joint[places.ravel()] * earlier)
         shifts.eliminate_zeros()
-        found.insert(0, Quadratic(pool, information, pulls[places.ravel()], shifts.tocoo()))
-        covs = np.linalg.inv(information + _prior_precision(pool, theta)).T
+        prior = _prior_precision(pool, theta)
+        found.insert(0, own := _for_crossing(joint, Quadratic(pool, information, pulls[places.ravel()], shifts), prior))
+        covs = np.linalg.inv(information + prior).T
         weighted = shifts.T @ sparse.bmat([[sparse.diags(line) for line in row] for row in covs])
-        joint, pulls = (joint - weighted @ shifts).tocsr(), pulls - weighted @ pulls[places.ravel()]
-    floor = np.diag(0.25 + problem.ridge)
-    values, vectors = np.linalg.eigh(joint[fixed][:, fixed].toarray())
-    added = np.linalg.inv((vectors * np.maximum(values, 0.0)) @ vectors.T + floor) - np.linalg.inv(before + floor)
-    values, vectors = np.linalg.eigh(added)
-    return theta, found, (vectors * np.maximum(values, 0.0)) @ vectors.T
+        joint, pulls = (joint - weighted @ own.shifts).tocsr(), pulls - weighted @ own.pull
+    floor, after = np.diag(0.25 + problem.ridge), _not_negative(joint[fixed][:, fixed].toarray())
+    return theta, found, _not_negative(np.linalg.inv(after + floor) - np.linalg.inv(before + floor))
 
 
 def packed(quadratics: Sequence[Quadratic], size: int) -> Pools:
     """The engine's form, for `size` parameters."""
-    table, terms, pulls, spreads, room = [], list[tuple[int, int]](), np.zeros(size), np.ones(size), 0
+    table, terms, room, (pulls, spreads, stretches) = [], list[tuple[int, int]](), 0, np.zeros((3, size))
     informations, shifts, amounts = [np.empty(0)], [np.empty((0, 2))], [np.empty(0)]
-    for pool, information, pull, moves in quadratics:
-        places, first = _places(pool), sum(map(len, amounts))
-        spreads[places] = pool.terms[0].spreads
+    for pool, information, pull, own, stretch in quadratics:
+        places, first, moves = pool.places, sum(map(len, amounts)), sparse.coo_array(own)
+        spreads[places], stretches[places] = pool.spreads, stretch
         where = len(terms), pool.partials.start, sum(map(len, informations)), room, first, first + moves.nnz
         table.append((*places.shape, *where))
         terms += [(term.sd, term.at.start) for term in pool.terms]
         pulls[places.ravel()], room = pull * spreads[places.ravel()], room + room_for(*places.shape)
-        informations.append((information.T * pool.terms[0].spreads ** 2).ravel())
+        informations.append((information.T * pool.spreads**2).ravel())
         shifts.append(np.column_stack([moves.row, moves.col]))
         amounts.append(moves.data * spreads[places.ravel()][moves.row])
     return Pools(
         np.array(table, np.int64).reshape(-1, 8), np.array(terms, np.int64).reshape(-1, 2),
-        np.concatenate(informations), pulls, spreads, np.concatenate(shifts).astype(np.int64), np.concatenate(amounts),
+        np.concatenate(informations), pulls, spreads, stretches, np.concatenate(shifts).astype(np.int64),
+        np.concatenate(amounts),
     )  # fmt: skip

@@ -28,7 +28,7 @@ from bayescorr._bayes import labels
 from bayescorr._bayes.forward import draw_prior
 from bayescorr._bayes.fused import FusedLikelihood
 from bayescorr._bayes.target import Target, make_target
-from bayescorr._bayes.transform import Unconstrained, whole
+from bayescorr._bayes.transform import Unconstrained, standardised, whole
 from bayescorr._engine.jit import Array
 from bayescorr._families.parts import REAL
 from bayescorr._families.states import Observer
@@ -60,8 +60,8 @@ class _Parameters:
             else:
                 total += pm.logp(getattr(pm, name).dist(**values), own).sum()
         for pool in self.target.problem.pools:
-            for term, row, normals in zip(pool.terms, pool.root(pt, theta), pool.standardised(pt, theta)):
-                total += (pm.logp(pm.Normal.dist(), normals) - pt.log(row[-1] * term.spreads)).sum()
+            logs = pt.log(pt.diagonal(pool.root(pt, theta))[:, None] * pool.spreads)
+            total += (pm.logp(pm.Normal.dist(), standardised(pool, theta)) - logs).sum()
         if len(held := np.flatnonzero(ridge := self.target.problem.ridge)):
             total += pm.logp(pm.Normal.dist(0.0, ridge[held] ** -0.5), theta[held]).sum()
         return total

@@ -50,7 +50,7 @@ def _spread(problem: Problem, priors: PriorSet, theta: Array) -> Array:
     for term in problem.penalised:
         cov[term.sd, term.sd] = theta[term.sd] ** 2 / len(term.spreads)
     for pool in problem.pools:
-        cov[pool.partials, pool.partials] = np.eye(len(pool.pairs)) / len(pool.terms[0].spreads)
+        cov[pool.partials, pool.partials] = np.eye(len(pool.pairs)) / len(pool.spreads)
     return cov
 
 

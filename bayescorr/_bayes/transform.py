@@ -14,15 +14,25 @@ from pymc.logprob.transforms import Transform
 
 from bayescorr._bayes.target import Target
 from bayescorr._engine.jit import Array
-from bayescorr._engine.pools import FIRST_SHIFT, INFORMATION, LAST_SHIFT, MEMBERS, TERMS, WIDTH
+from bayescorr._engine.pools import FIRST_SHIFT, INFORMATION, LAST_SHIFT, TERMS
 from bayescorr._engine.posterior import FREE, SHIFT
-from bayescorr._problem.pools import Pool, combined
+from bayescorr._problem.pools import Pool
 
 
 def whole(target: Target, theta: Any) -> Any:
     """The sampled parameters, followed by any plug-in margins."""
     fixed = target.geometry.centre[target.size :]
     return pt.concatenate([theta, fixed]) if len(fixed) else theta
+
+
+def standardised(pool: Pool, theta: Any) -> Any:
+    """The independent standard normals behind a pool's coefficients, as a matrix (term, member)."""
+    root, scaled = pool.root(pt, theta), theta[pool.places] / pool.spreads
+    return (
+        scaled / root
+        if len(pool.terms) == 1
+        else pt.linalg.solve_triangular(root, scaled, lower=True, check_finite=False)
+    )
 
 
 def _largest(values: Any) -> Any:
@@ -58,34 +68,34 @@ class Unconstrained(Transform):
         pools, by_sd = self.target.geometry.pools, {pool.terms[0].sd: pool for pool in self.target.problem.pools}
         return ((by_sd[pools.terms[row[TERMS], 0]], row) for row in pools.table)
 
-    def _conditional(self, pool: Pool, row: Array, theta: Any) -> tuple[list[list[Any]], list[Any]]:
-        """C and C^-1 T'h, as `bayescorr._engine.pools` names them."""
-        pools, (k, m), own = self.target.geometry.pools, row[[WIDTH, MEMBERS]], slice(*row[[FIRST_SHIFT, LAST_SHIFT]])
+    def _conditional(self, pool: Pool, row: Array, theta: Any) -> tuple[Any, Any]:
+        """C' and C^-1 T'h, as `bayescorr._engine.pools` names them, with the members along the last axis."""
+        pools, (k, m), own = self.target.geometry.pools, pool.places.shape, slice(*row[[FIRST_SHIFT, LAST_SHIFT]])
         information, root = pools.information[row[INFORMATION] :][: k * k * m].reshape(k, k, m), pool.root(pt, theta)
-        h = pt.as_tensor(np.concatenate([pools.pulls[term.at] for term in pool.terms]))
+        h = pt.as_tensor(pools.pulls[pool.places.ravel()])
         h = pt.inc_subtensor(h[pools.shifts[own, 0]], -pools.amounts[own] * theta[pools.shifts[own, 1]])
-        columns = [[each[b] for each in root[b:]] for b in range(k)]
-        informed = [[combined(columns[b], information[a, b:]) for a in range(k)] for b in range(k)]
-        factor, centre = list[list[Any]](), list[Any]()
-        for a in range(k):
-            factor.append([])
-            for b in range(a + 1):
-                left = combined(columns[a], informed[b][a:]) - combined(factor[a], factor[b])
-                factor[a].append(left / factor[b][b] if b < a else pt.sqrt(left + 1))
-            pulled = combined(columns[a], [h[c * m : (c + 1) * m] for c in range(a, k)])
-            centre.append((pulled - combined(factor[a], centre)) / factor[a][a])
-        return factor, centre
+        informed = (information[:, :, None] * root[None, :, :, None]).sum(axis=1)
+        both = pt.concatenate([informed, h.reshape((k, 1, m))], axis=1)
+        left, rows = (root[:, :, None, None] * both[:, None]).sum(axis=0) + np.eye(k, k + 1)[:, :, None], []
+        for a in range(k):  # Cholesky's elimination, a row at a time to keep the graph small; it solves as it goes
+            rows.append(left[a] / pt.sqrt(left[a, a]))
+            left = left - rows[a][:k, None] * rows[a][None]
+        stacked = pt.stack(rows)
+        return stacked[:, :k], stacked[:, k]
 
     def _spread_out(self, pool: Pool, row: Array, theta: Any, z: Any) -> tuple[Any, Any]:
         """theta with a pool's coefficients filled in, and the log Jacobian."""
-        (factor, centre), normals, log_jacobian = self._conditional(pool, row, theta), list[Any](), 0.0
-        for a, term in reversed(list(enumerate(pool.terms))):
-            later = combined([each[a] for each in factor[a + 1 :]], normals)
-            normals.insert(0, (centre[a] + z[term.at] - later) / factor[a][a])
-        for term, root, own in zip(pool.terms, pool.root(pt, theta), factor):
-            theta = pt.set_subtensor(theta[term.at], term.spreads * combined(root, normals))
-            log_jacobian += pt.log(root[-1] * term.spreads / own[-1]).sum()
-        return theta, log_jacobian
+        (factor, centre), stretch = (
+            self._conditional(pool, row, theta),
+            self.target.geometry.pools.stretches[pool.places],
+        )
+        own, root, k = z[pool.places], pool.root(pt, theta), np.arange(len(pool.terms))
+        left, normals = centre + own + stretch * (stretch * own).sum(axis=1, keepdims=True), list[Any]()
+        for a in k[::-1].tolist():
+            normals.insert(0, left[a] / factor[a, a])
+            left = left - factor[:, a] * normals[0]
+        theta = pt.set_subtensor(theta[pool.places.ravel()], (root @ pt.stack(normals) * pool.spreads).ravel())
+        return theta, pt.log(root[k, k][:, None] * pool.spreads / factor[k, k]).sum()
 
     def _moved(self, theta: Any, amount: Any, middle: Any) -> Any:
         """theta with its intercept lowered by `amount`, or its distance from the middle times exp(-amount)."""
@@ -116,7 +126,7 @@ class Unconstrained(Transform):
         return self._constrain(value)[0]
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        """Without the constant from the affine map."""
+        """Without the constants from the linear maps."""
         return self._constrain(value)[1]
 
     def forward(self, value: Any, *inputs: Any) -> Any:
@@ -131,7 +141,8 @@ class Unconstrained(Transform):
         z = inverse @ (free - geometry.centre[:head])
         z = pt.concatenate([z, theta[head:]]) if head < self.target.size else z
         for pool, row in self._pools():
-            (factor, centre), normals = self._conditional(pool, row, theta), pool.standardised(pt, theta)
-            for a, term in enumerate(pool.terms):
-                z = pt.set_subtensor(z[term.at], combined([each[a] for each in factor[a:]], normals[a:]) - centre[a])
+            (factor, centre), stretch = self._conditional(pool, row, theta), geometry.pools.stretches[pool.places]
+            own = (factor * standardised(pool, theta)[None]).sum(axis=1) - centre
+            along = (stretch * own).sum(axis=1) / (1 + (stretch**2).sum(axis=1))
+            z = pt.set_subtensor(z[pool.places.ravel()], (own - stretch * along[:, None]).ravel())
         return pt.specify_shape(z, (self.target.size,))

@@ -8,6 +8,9 @@ Given the parameters before it, a member's log-likelihood is roughly h'u - u'Iu 
 roughly normal, with precision C C' = 1 + T'IT and mean (C C')^-1 T'h, and z is e in those units. That is the centred
 form for a member with much information, and the non-centred form for one with little.
 
+Where groups are crossed, the members' average is less certain than that, since the other grouping can make up for it.
+So each term's z is first stretched along one direction s, to z + s s'z.
+
 The spreads are folded into I, D and the pulls. They and det T cancel between the prior and the map's Jacobian, and are
 left out of both. Each element of a vector or a matrix is a *line* of m numbers, so that loops run over the members.
 """
@@ -32,6 +35,7 @@ class Pools(NamedTuple):
     information: Array  # each pool's I, as k x k lines
     pulls: Array  # by parameter
     spreads: Array  # by parameter
+    stretches: Array  # s, by parameter
     shifts: Array  # rows of (a line's element within h, a parameter), for the entries of D
     amounts: Array  # those entries
 
@@ -81,6 +85,13 @@ def _fill(out: Pointer, value: float, m: int) -> None:
 def _add(out: Pointer, factor: float, a: Pointer, m: int) -> None:
     for i in range(m):
         out[i] += factor * a[i]
+
+
+@compiled
+def _add_stretched(out: Pointer, a: Pointer, stretch: Pointer, m: int) -> None:
+    along = dot(stretch, a, m)
+    for i in range(m):
+        out[i] += a[i] + along * stretch[i]
 
 
 @compiled
@@ -169,7 +180,8 @@ def spread_out(pools: Pools, z: Array, theta: Array, room: Array) -> float:
         _solve(r, r.centre, m, np.bool_(False))
         copy(r.centre, r.moved, k * m)
         for a in range(k):
-            _add(shifted(r.moved, a * m), 1.0, pointer(z, pools.terms[terms + a, 1]), m)
+            j = pools.terms[terms + a, 1]
+            _add_stretched(shifted(r.moved, a * m), pointer(z, j), pointer(pools.stretches, j), m)
         copy(r.moved, r.e, k * m)
         _solve(r, r.e, m, np.bool_(True))
         _times_root(r, r.e, m, np.bool_(False), r.first)
@@ -231,7 +243,7 @@ def _through_factor(r: _Room, d_moved: Pointer) -> None:
 
 @compiled
 def chain_back(pools: Pools, theta: Array, grad: Array, room: Array, out: Array) -> None:
-    """The chain rule through `spread_out`: to `out` for the pools' own z, and to `grad` for the other parameters."""
+    """The chain rule through `spread_out`: added to `out` for the pools' own z, and to `grad` for the rest."""
     for p in range(len(pools.table) - 1, -1, -1):
         r, row = _room(pools, p, room), pools.table[p]
         k, m, terms = r.k, r.m, row[TERMS]
@@ -244,7 +256,8 @@ def chain_back(pools: Pools, theta: Array, grad: Array, room: Array, out: Array)
         _times_root(r, r.first, m, np.bool_(True), r.second)
         _solve(r, r.second, m, np.bool_(False))
         for a in range(k):
-            copy(shifted(r.second, a * m), pointer(out, pools.terms[terms + a, 1]), m)
+            j = pools.terms[terms + a, 1]
+            _add_stretched(pointer(out, j), shifted(r.second, a * m), pointer(pools.stretches, j), m)
         _through_factor(r, r.second)
         _solve(r, r.second, m, np.bool_(True))
         _add_outer(r, r.h, r.second, m)

@@ -12,7 +12,7 @@ from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError
 from bayescorr._engine.jit import Array
 from bayescorr._fits.rows import Rows
-from bayescorr._problem.pools import Pool, combined
+from bayescorr._problem.pools import Pool
 from bayescorr._problem.problem import Penalised
 from bayescorr._problem.spec import Spec
 
@@ -51,7 +51,7 @@ def _nearest_zero(spec: Spec, term: Penalised) -> float:
 
 
 def correlations(spec: Spec, thetas: Array, name: str) -> tuple[pd.Index, Array, str]:
-    """Labels and draws of the correlation between the two means' coefficients `name`, and what it is in words."""
+    """Labels and draws of the correlation between the two means' coefficients `name`, and what they are in words."""
     if spec.leaks:
         raise BayescorrError(
             "This posterior was saved when the two means' intercepts were independent, so it has no correlation "
@@ -69,14 +69,14 @@ def correlations(spec: Spec, thetas: Array, name: str) -> tuple[pd.Index, Array,
             at |= {term.slope_of: value for term, value in zip(pool.terms, x) if term.slope_of}
         else:
             x = np.array([term.slope_of == name for term in pool.terms], float)
-        sides = ((x * [term.block.part.response == r for term in pool.terms]) @ pool.to_user for r in (0, 1))
-        draws[pool.terms[0].label] = pool.correlation(np, thetas, *sides)
+        sides = x * [[term.block.part.response == r for term in pool.terms] for r in (0, 1)]
+        draws[pool.terms[0].label] = pool.correlations(np, thetas, sides @ pool.to_user)
     where = ", ".join(f"{slope} = {value:.4g}" for slope, value in at.items())
     words = "means" + f" at {where}" * bool(at) if name == "Intercept" else f"slopes of {name}"
     latent = "latent " * bool(spec.problem.family.caution)
     latent = "logit-scale " if spec.problem.family.bound_kernel else latent
     index = pd.Index(list(draws), name="group")
-    return index, np.column_stack(list(draws.values())), f"{latent}correlation of the groups' {words}"
+    return index, np.column_stack(list(draws.values())), latent + words
 
 
 def shifts(spec: Spec, thetas: Array, rows: Rows, seed: int) -> Array | float:
@@ -90,11 +90,10 @@ def shifts(spec: Spec, thetas: Array, rows: Rows, seed: int) -> Array | float:
         grouping = spec.groupings[pool.terms[0].label]
         if set(grouping.levels) <= set(rows.frame.columns):
             codes, root = grouping.locate(rows.frame), pool.root(np, thetas)
-            effects = [thetas[:, term.at][:, codes] for term in pool.terms]
+            effects = thetas[:, pool.places[:, codes]]
             for k in np.flatnonzero(codes < 0):
                 label = zlib.crc32(":".join(str(rows.frame[name].iloc[k]) for name in grouping.levels).encode())
                 normals = [np.random.default_rng([seed, t.sd, label]).standard_normal(len(thetas)) for t in pool.terms]
-                for own, row in zip(effects, root):
-                    own[:, k] = combined(row, normals)
-            total = total + combined(effects, [columns[term.sd] for term in pool.terms])
+                effects[:, :, k] = np.einsum("dab,bd->da", root, normals)
+            total = total + (effects * [columns[term.sd] for term in pool.terms]).sum(axis=1)
     return total

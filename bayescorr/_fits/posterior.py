@@ -270,7 +270,7 @@ class PosteriorFit(Fit):
         if groups.have_correlation(self._spec):
             table = self._between(level)
             each = ("{0}: {1:.2f} ({3:.2f} to {4:.2f})".format(*row) for row in table.itertuples())
-            facts["Between groups"] = f"{table.columns.name}, by {'; '.join(each)}"
+            facts["Between groups"] = f"correlation of their {table.columns.name}, by {'; '.join(each)}"
         facts["Draws"] = f"{chains} x {draws:,} ({self.sampler}, seed {self.seed})"
         facts["Intervals"] = f"{100 * level:g}% equal-tailed"
         return facts | self._diagnostics._display()[1]

@@ -42,8 +42,8 @@ def too_few(spec: Spec, size: float, clustering: Clustering | None) -> Iterator[
     if clustering is not None and clustering.df < _FEWEST_DF:
         cure = "" if spec.sampled else " With so few, prefer varying intercepts and model.sample()."
         yield (
-            f"The clusters leave only {clustering.df} degrees of freedom, so standard errors are rough, and intervals "
-            f"may not hold their level.{cure}"
+            f"The clusters leave only {clustering.df} degree{'s' * (clustering.df > 1)} of freedom, so standard errors "
+            f"are rough, and intervals may not hold their level.{cure}"
         )
 
 

@@ -15,9 +15,9 @@ from bayescorr._base import arguments, limits
 from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce
 from bayescorr._power.level import Size
 from bayescorr._power.results import PowerStudy, remedy
-from bayescorr._power.study import Outcomes, Runs, possible_sizes, power_study, prepare
+from bayescorr._power.study import SLOW_NULLS, Outcomes, Runs, possible_sizes, power_study, prepare
 
-_NULL_SETS = 1000  # at least, to tell a size of 5% from one of 10%; a fifth as many for a test that is slow
+_NULL_SETS = 1000  # at least, to tell a size of 5% from one of 10%
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,8 +70,8 @@ class _Search:
 
     def size(self, n: int) -> Size:
         if n not in self.sizes:
-            is_slow = self.runs.analysis.test in ("bootstrap", "calibrated", "posterior")
-            self.sizes[n] = self.runs.sizes([n], max(self.n_sim, _NULL_SETS // (5 if is_slow else 1)), [self.term])
+            count = SLOW_NULLS if self.runs.is_slow else max(self.n_sim, _NULL_SETS)
+            self.sizes[n] = self.runs.sizes([n], count, [self.term])
         if not self.sizes[n]:
             raise BayescorrError(
                 f"The binary margins do not allow the null hypothesis of {self.term!r}, so the test's level cannot be "

@@ -25,6 +25,7 @@ from bayescorr._store.checkpoint import Checkpoint
 
 Outcomes = dict[int, list[Outcome]]  # by n
 
+SLOW_NULLS = 400  # data sets from each null scenario, for a test that resamples or samples
 _RESAMPLED = "bootstrap", "calibrated"
 _OLD_GLOBAL_TEST = Note(
     FitWarning,
@@ -94,6 +95,10 @@ class Runs:
 
     def outcomes(self, ns: list[int], count: int) -> Outcomes:
         return self._run(self.scenario, self.analysis, ns, count, None)
+
+    @property
+    def is_slow(self) -> bool:
+        return self.analysis.test in (*_RESAMPLED, "posterior")
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -206,7 +211,7 @@ def power_study(
         Show a progress bar.
     size : bool
         Also simulate each test's own null hypothesis, and warn if it is rejected too often. That takes `n_sim` more
-        data sets for each coefficient that is not zero.
+        data sets for each coefficient that is not zero; at most 400 for the bootstrap, calibrated and posterior tests.
     """
     runs = prepare(beta, locals())
     scenario, analysis = runs.scenario, runs.analysis
@@ -219,6 +224,7 @@ def power_study(
         analysis = replace(analysis, global_is_zero=scenario.constant is not None and "global" not in record.design)
         runs = replace(runs, analysis=analysis, seed=record.seed, checkpoint=record)
     sized = runs.terms[analysis.global_is_zero :] if size else ()
-    study = runs.study(runs.outcomes(ns, n_sim), runs.sizes(ns, n_sim, sized))
+    n_null = min(n_sim, SLOW_NULLS) if runs.is_slow else n_sim
+    study = runs.study(runs.outcomes(ns, n_sim), runs.sizes(ns, n_null, sized))
     announce(study._notes)
     return study

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bayescorr._engine.jit import Array
 
 
@@ -16,43 +18,38 @@ class Pool(NamedTuple):
     to_user: Array  # from a member's working coefficients to the user's units
 
     @property
+    def places(self) -> Array:
+        """Its coefficients' places among the parameters, as an array (term, member)."""
+        return np.array([np.arange(term.at.start, term.at.stop) for term in self.terms])
+
+    @property
+    def spreads(self) -> Array:
+        return self.terms[0].spreads
+
+    @property
     def pairs(self) -> list[tuple[int, int]]:
         """The row and the column of each partial correlation."""
         return [(a, b) for a in range(len(self.terms)) for b in range(a)]
 
-    def root(self, xp: Any, theta: Any) -> list[list[Any]]:
-        """The rows of the covariance's Cholesky factor, up to the diagonal. `xp` is NumPy or pytensor.tensor."""
-        rows, j = [], self.partials.start
-        for a, term in enumerate(self.terms):
-            row, left = [], theta[..., term.sd]
-            for _ in range(a):
-                row.append(left * xp.tanh(theta[..., j]))
-                left, j = left / xp.cosh(theta[..., j]), j + 1
-            rows.append([*row, left])
-        return rows
+    def root(self, xp: Any, theta: Any) -> Any:
+        """The covariance's Cholesky factor, along the last two axes. `xp` is NumPy or pytensor.tensor."""
+        k, sds = len(self.terms), theta[..., np.array([term.sd for term in self.terms]), None]
+        if k == 1:
+            return sds
+        places = np.zeros((k, k), np.int64)
+        places[np.tril_indices(k, -1)] = np.arange(self.partials.start, self.partials.stop)
+        angles = theta[..., places] * np.tri(k, k, -1)
+        return sds * (xp.tanh(angles) + np.eye(k)) * xp.exp(-xp.log(xp.cosh(angles)) @ np.tri(k, k, -1).T)
 
-    def standardised(self, xp: Any, theta: Any) -> list[Any]:
-        """The independent standard normals behind each term's coefficients."""
-        result: list[Any] = []
-        for term, row in zip(self.terms, self.root(xp, theta)):
-            result.append((theta[term.at] / term.spreads - combined(row, result)) / row[-1])
-        return result
-
-    def loadings(self, xp: Any, theta: Any, weights: Array) -> list[Any]:
-        """How a weighted sum of a member's working coefficients depends on those normals."""
-        root = self.root(xp, theta)
-        return [combined(weights[b:], [row[b] for row in root[b:]]) for b in range(len(root))]
+    def covariance(self, xp: Any, theta: Any, weights: Array) -> Any:
+        """Of some weighted sums of a member's working coefficients, which are the rows of `weights`."""
+        root = xp.matmul(weights, self.root(xp, theta))
+        return root @ xp.swapaxes(root, -1, -2)
 
     def sd(self, xp: Any, theta: Any, weights: Array) -> Any:
-        own = self.loadings(xp, theta, weights)
-        return xp.sqrt(combined(own, own))
+        return xp.sqrt(self.covariance(xp, theta, weights[None])[..., 0, 0])
 
-    def correlation(self, xp: Any, theta: Any, first: Array, second: Array) -> Any:
-        """Of two weighted sums of a member's working coefficients."""
-        one, two = self.loadings(xp, theta, first), self.loadings(xp, theta, second)
-        return combined(one, two) / xp.sqrt(combined(one, one) * combined(two, two))
-
-
-def combined(factors: Any, values: Any) -> Any:
-    """The sum of products, as far as the shorter list goes."""
-    return sum((factor * value for factor, value in zip(factors, values)), start=0.0)
+    def correlations(self, xp: Any, theta: Any, weights: Array) -> Any:
+        """Between those sums, along the last axis, in the order of `pairs`."""
+        cov, (a, b) = self.covariance(xp, theta, weights), np.tril_indices(len(weights), -1)
+        return cov[..., a, b] / xp.sqrt(cov[..., a, a] * cov[..., b, b])

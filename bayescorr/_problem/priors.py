@@ -180,9 +180,9 @@ def _sd_row(problem: Problem, term: Penalised, given: Mapping[str, Prior]) -> _R
     default = Prior("HalfNormal", sigma=sigma) if term.kind == "group" else Prior("HalfStudentT", nu=3, sigma=sigma)
     prior = given.get(f"{term.kind}_sd[{part.role}]", given.get(f"{term.kind}_sd", default))
     row = term.block.unit * np.eye(1, term.sd + 1, term.sd)
-    slope = f"'s standardised slope of {term.slope_of}" if term.slope_of else ""
+    slope = f"[{term.slope_of}]" if term.slope_of else ""
     key = f"SD of {part.name}{slope} by {term.label}" if term.kind == "group" else f"{part.name} smooth SD"
-    return _Rows([term.sd], row, np.zeros(1), [prior], {key: str(prior)})
+    return _Rows([term.sd], row, np.zeros(1), [prior], {key: str(prior) + " on the standardised slope" * bool(slope)})
 
 
 def _correlation_rows(pool: Pool, given: Mapping[str, Prior]) -> _Rows:

@@ -110,7 +110,8 @@ class Spec:
     @property
     def caution(self) -> str | None:
         """Words for every table and plot, if rho is not the plain correlation of the observed values."""
-        return f"rho is the {self.meaning}" if self.within else self.problem.family.caution
+        latent = self.problem.family.caution
+        return f"{'latent ' * bool(latent)}rho{self.within}" if self.within else latent
 
     @property
     def counts(self) -> Array:

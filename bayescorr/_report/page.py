@@ -108,7 +108,9 @@ def _findings(fit: Fit, level: float) -> list[str]:
     if isinstance(fit, PosteriorFit) and have_correlation(fit._spec):
         between = fit.group_correlation(level)
         for group, row in between[["estimate", "lower", "upper"]].iterrows():
-            sentences.append(f"Between groups of {group}, the {between.columns.name} is {_cell(row, '.2f')}.")
+            sentences.append(
+                f"Between groups of {group}, the correlation of their {between.columns.name} is {_cell(row, '.2f')}."
+            )
     return sentences
 
 

@@ -21,6 +21,8 @@ def data():
 
 
 def answers(fit):
+    if getattr(fit, "interval", None) == "calibrated":  # which is simulated afresh, by whichever NumPy is installed
+        return answers(fit.with_interval("wald")) | {"effort": list(fit._effort)}
     return {"beta": fit.beta.tolist(), "se": fit.se.tolist(), "predict": fit.predict(NEW).to_numpy().ravel().tolist()}
 
 
@@ -34,7 +36,17 @@ def fits():
     options = {"censored": {"mg/dL": (37, 52)}, "missing": "partial"}
     rank = bc.Model("`mg/dL` + bill_depth_mm ~ `body mass` * sex", gappy, family="rank", **options)
     marked = gappy.assign(**{"mg/dL": lambda d: d["mg/dL"].astype(object).mask(d["mg/dL"] < 38, "<38")})
+    sampled = data().assign(weight=lambda d: 1 + d.index % 5 / 2, psu=lambda d: d.index % 6)
+    design = bc.Survey(weights="weight", strata="island", cluster="psu", fpc=0.1, subpopulation="year > 2007")
+    line = "`mg/dL` + bill_depth_mm ~ `body mass`"
+    slopes = bc.Model(
+        f"{line} + (1 + `body mass` | island)", data(), mean="sex + (1 | island/year)", scale="(1 | year)"
+    )
     return {
+        "survey": bc.Model(FORMULA, sampled, survey=design).fit_mle().bootstrap(100, seed=1),
+        "cluster": bc.Model(FORMULA, sampled).fit_mle(cluster=sampled.index % 30),
+        "calibrated": bc.Model(line, data()[::4]).fit_mle().with_interval("calibrated", n_boot=100, seed=3),
+        "slopes": slopes.sample(50, chains=2, seed=1),
         "rank": rank.fit_mle(),
         "rank-posterior": rank.sample(50, chains=2, seed=1),
         "censored": bc.Model(FORMULA, marked, censored={"mg/dL": "text"}, missing="partial").fit_mle(),

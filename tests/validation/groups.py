@@ -1,4 +1,4 @@
-"""Do varying intercepts sample well, and recover the spread between groups?
+"""Do grouped models sample well, and recover the spread and the correlation between groups?
 
 Usage: python -m tests.validation.groups
 """
@@ -48,6 +48,40 @@ def measure(family, groups, rows, count):
     }
 
 
+def visits(people, rows, seed, between=0.8, slopes=0.0, log_sds=0.0, within=0.0):
+    """Repeated measures, with SDs of 1 between people and within them. `slopes` and `log_sds` are SDs too."""
+    rng = np.random.default_rng([people, rows, seed])
+    person, day = np.repeat(np.arange(people), rows), np.tile(np.arange(rows), people)
+    y = rng.multivariate_normal([0, 0], [[1, between], [between, 1]], people)[person]
+    y += rng.normal(0, slopes, (people, 2))[person] * day[:, None]
+    noise = rng.multivariate_normal([0, 0], [[1, within], [within, 1]], len(day))
+    y += noise * rng.lognormal(0, log_sds, (people, 1))[person]
+    return pd.DataFrame({"y1": y[:, 0], "y2": y[:, 1], "id": person, "day": day})
+
+
+def _both_levels(terms, people, rows, seed):
+    model = bc.Model(f"y1 + y2 ~ {terms}", visits(people, rows, seed), mean="(1 | id)")
+    post = model.sample(seed=seed, cores=1, progress=False)
+    within, between = post.predict({"row": [0]}).iloc[0], post.group_correlation().iloc[0]
+    return {
+        "within": within["rho"],
+        "within covers": within["lower"] < 0 < within["upper"],
+        "between": between["estimate"],
+        "between covers": between["lower"] < 0.8 < between["upper"],
+        "runs with a divergence": post.diagnostics().divergences > 0,
+        "reliable": post.reliable,
+        "warns of spread": "differ in spread" in "".join(post.warnings),
+    }
+
+
+def both_levels(terms, people, rows, count):
+    found = pd.DataFrame(in_parallel(partial(_both_levels, terms, people, rows), range(count), chunk=2))
+    return {"rho's terms": terms, "people x rows": f"{people} x {rows}", "data sets": count, **found.mean()}
+
+
+LEVELS = [("1", 100, 2, 200), ("1", 40, 10, 200), ("(1 | id)", 100, 2, 60), ("(1 | id)", 40, 10, 60)]
+
 if __name__ == "__main__":
+    print(markdown(pd.DataFrame([both_levels(*case) for case in LEVELS])), end="\n\n", flush=True)
     sizes = ((20, 15, 20), (150, 50, 4))
     print(markdown(pd.DataFrame([measure(family, *size) for family in ("normal", "bernoulli") for size in sizes])))

@@ -22,7 +22,7 @@ def run(n_sim=1000, n_boot=1000):
     for seed, (family, link, p, effect) in enumerate(cells):
         beta = [0.25, SLOPES[link] * effect] + [0.0] * (p - 1)
         study = bc.power_study(
-            SIZES, beta, family=family, link=link, test="bootstrap", n_sim=n_sim, n_boot=n_boot, seed=seed
+            SIZES, beta, family=family, link=link, test="bootstrap", n_sim=n_sim, n_boot=n_boot, seed=seed, size=False
         )
         tables.append(study.table.assign(family=family, link=link, covariates=p, effect=effect))
     return pd.concat(tables)

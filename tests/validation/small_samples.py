@@ -18,7 +18,7 @@ def compare(family, link, beta, n_sim):
     columns = {}
     for name, test in (("MLE", "wald"), ("posterior", "posterior")):
         study = bc.power_study(
-            [50, 100, 400], beta, family=family, link=link, test=test, n_sim=n_sim, draws=500, seed=1
+            [50, 100, 400], beta, family=family, link=link, test=test, n_sim=n_sim, draws=500, seed=1, size=False
         )
         overall, slope = (study.table[study.table["term"] == term].set_index("n") for term in ("global", "x1"))
         columns |= {f"usable, {name}": 1 - overall["failed"], f"RMSE, {name}": overall["rmse"]}

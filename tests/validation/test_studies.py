@@ -3,7 +3,18 @@
 import pytest
 
 from tests.cases import FAMILIES, label
-from tests.validation import calibration, censoring, coverage, misfits, real_margins, smooths
+from tests.validation import (
+    calibrated,
+    calibration,
+    censoring,
+    coverage,
+    designs,
+    groups,
+    misfits,
+    real_margins,
+    smooths,
+    wald_level,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -51,3 +62,39 @@ def test_smooths():
     assert (found.loc["flat", "rejects"] <= 0.07).all()
     assert found.loc[["flat", "line", "bump"], "covers"].between(0.92, 0.98).all()
     assert (found["RMSE / best bs"] <= 1.15).all()
+
+
+@pytest.mark.parametrize("case", groups.LEVELS[:2], ids=str)
+def test_both_correlations_of_repeated_measures(case):
+    found = groups.both_levels(*case)
+    assert min(found["within covers"], found["between covers"]) >= 0.91  # 95%, less 2.5 Monte Carlo errors
+    assert found["runs with a divergence"] == 0
+
+
+@pytest.mark.parametrize("count", [20, 100])
+@pytest.mark.parametrize("kind", ["equal", "unequal"])
+def test_cluster_intervals(count, kind):
+    found = designs.cluster_coverage("normal", count, kind)
+    assert all(0.93 <= found[term] <= 0.97 for term in ("Intercept", "x1", "x2"))
+
+
+@pytest.mark.parametrize("case", designs.SURVEYS, ids=str)
+def test_survey_intervals(case):
+    found = designs.survey_coverage(*case)
+    assert all(0.93 <= found[term] <= 0.97 for term in ("Intercept", "x1", "x2"))
+
+
+@pytest.mark.parametrize("case", calibrated.INTERVALS, ids=str)
+def test_calibrated_intervals(case):
+    found = calibrated.coverage(*case)
+    assert all(0.93 <= found[term] <= 0.97 for term in ("Intercept", "x1", "x2"))
+
+
+def test_the_calibrated_test_of_seven_slopes():
+    assert 0.03 <= calibrated.rejections(*calibrated.TESTS[0])["size, calibrated"] <= 0.07
+
+
+def test_the_small_sample_warning_follows_the_level():
+    warns = wald_level.study()["warns"]
+    assert warns["more"] >= 0.9
+    assert warns["up to 7%"] <= 0.2
