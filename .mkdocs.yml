@@ -9,6 +9,7 @@ nav:
   - Choosing a family and a link: choosing.md
   - Real outcomes: outcomes.md
   - Smooths: smooths.md
+  - Groups, clusters and surveys: designs.md
   - Reading the results: results.md
   - Priors: priors.md
   - Diagnostics and warnings: diagnostics.md

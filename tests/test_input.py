@@ -64,7 +64,7 @@ BAD_MODELS = [
     ("site + y2 ~ x1", data(), {"family": ("ordinal", "normal")}, "unordered categories"),
     ("site + y2 ~ x1", data(), {"family": "normal"}, "'site' must be numeric"),
     ("y1 + y2 ~ (1 | site)", data(), {"margins": "plugin"}, "varying intercepts"),
-    ("y1 + y2 ~ (x1 | site)", data(), {}, "only an intercept can vary"),
+    ("y1 + y2 ~ (x1 || site)", data(), {}, "is not supported"),
     ("y1 + y2 ~ np.log(x1 - 0.5)", data(), {}, "not finite"),
     ("y1 + y2 ~ I(x1 - np.mean(x1))", data(), {}, "calls np.mean"),
     ("y1 + y2 ~ I(__import__('os').getcwd())", data(), {}, "do not allow"),

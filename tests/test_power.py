@@ -42,7 +42,9 @@ def test_power_rises_with_n_and_a_null_term_keeps_its_level():
 
 def test_every_test_sees_the_same_data_sets():
     def study(test, **options):
-        return bc.power_study(300, [0.25, 1.5], test=test, n_sim=30, **options, **QUIET).table.set_index("term")
+        return bc.power_study(300, [0.25, 1.5], test=test, n_sim=30, size=False, **options, **QUIET).table.set_index(
+            "term"
+        )
 
     wald, boot, post = (study("wald"), study("bootstrap", n_boot=100, margins="joint"), study("posterior", draws=300))
     pd.testing.assert_series_equal(wald["bias"], boot["bias"])

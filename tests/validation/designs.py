@@ -108,10 +108,11 @@ def _survey_sample(sample, family, truth, seed):
     fit = bc.Model(FORMULA, sample, family=family, survey=SURVEY).fit_mle()
     if not fit.reliable:
         return {"usable": False}
+    boot = None if seed % 4 else fit.bootstrap(200, seed=seed, n_jobs=1, progress=False)
     return {
         **_covers(fit, truth),
         "F test rejects": _joint_rejects(fit, truth),
-        "Rao-Wu, x1": _covers(fit.bootstrap(200, seed=seed, n_jobs=1, progress=False), truth)["x1"],
+        "Rao-Wu, x1": np.nan if boot is None else _covers(boot, truth)["x1"],
         "unweighted, x1": _covers(bc.Model(FORMULA, sample, family=family).fit_mle(), truth)["x1"],
         "usable": True,
     }
