@@ -102,7 +102,8 @@ def test_a_subpopulation_keeps_the_clusters_that_it_misses():
     totals = influence(fit).reindex(data.index, fill_value=0).groupby([data["stratum"], data["psu"]]).sum()
     same(fit.se, np.sqrt(1.5 * ((totals - totals.groupby("stratum").transform("mean")) ** 2).sum()))
     assert (fit.n_obs, fit.n_dropped, fit.df) == (inside.sum(), 0, 16)
-    same(fitted(data.assign(inside=inside), subpopulation="inside").summary(), fit.summary())
+    relabelled = data.assign(inside=inside).set_axis([f"r{k % 400}" for k in range(500)])
+    same(fitted(relabelled, subpopulation="inside").summary(), fit.summary())
     same(fitted(data.assign(w=data["w"] * inside)).summary(), fit.summary())
     same(fitted(data.assign(y1=data["y1"].where(inside))).summary(), fit.summary())
     with pytest.raises(bc.BayescorrError, match=r"only one cluster in stratum 0 of 'stratum'.*subpopulation.*lonely="):
@@ -126,6 +127,13 @@ def test_the_rao_wu_bootstrap_agrees_with_the_linearisation(design):
     boot = fit.bootstrap(1000, seed=1, progress=False)
     assert (boot.kind, boot.df) == ("rao-wu", fit.df)
     assert boot.se.to_numpy() == pytest.approx(fit.se.to_numpy(), rel=0.08)
+
+
+def test_bias_reduction_is_that_of_plain_clusters():
+    data = simulated().assign(psu=lambda d: d.index % 20)
+    usual, reduced = (fitted(data, weights=None, strata=None, bias_reduced=flag).se for flag in (False, True))
+    assert reduced.to_numpy() == pytest.approx(bc.Model(FORMULA, data).fit_mle(cluster="psu").se.to_numpy(), rel=2e-3)
+    assert (reduced > 1.02 * usual).all()
 
 
 def test_a_lone_cluster_adds_its_whole_total_or_nothing():

@@ -152,3 +152,9 @@ def test_refusals(terms, options, message):
     data = visits(10, 8, 0).assign(age=lambda d: 2 * d["id"], y2=lambda d: d["y2"] > 0)
     with pytest.raises(bc.BayescorrError, match=message):
         bc.Model(f"y1 + y2 ~ {terms}", data, **options)
+
+
+def test_a_covariate_may_also_name_inner_groups():
+    data = visits(8, 6, 0).assign(late=lambda d: d["day"] > 2)
+    post = bc.Model("y1 + y2 ~ late + (1 | id/late)", data, mean="1").sample(20, tune=50, chains=1, **QUIET)
+    assert post.predict({"late": False})["rho"][0] == pytest.approx(np.tanh(post.draws["Intercept"] / 2).mean())

@@ -134,3 +134,9 @@ def test_a_sample_size_is_one_at_which_the_test_holds_its_level():
         found = bc.sample_size([-3, 8, 0], n_sim=100, **QUIET)
     assert found.table["power"].min() > 0.8
     assert found.table.set_index("n")["size"][found.n] <= 0.075 < found.table["size"][0]
+
+
+def test_a_null_that_the_margins_do_not_allow_has_no_size():
+    design = {"family": "bernoulli", "link": "logistic", "mean": ([1, 0], [-1, 0]), "n_sim": 5}  # rho is at most 0.37
+    found = bc.power_study(400, [-2, 0], **design, **QUIET).table.set_index("term")["size"]
+    assert found.isna().tolist() == [False, True, False]

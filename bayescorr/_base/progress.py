@@ -33,10 +33,14 @@ class _Bar(tqdm):
             return False
 
 
-def progress_bar(total: int, label: str, show: bool, done: int = 0) -> Any:
-    """A bar on standard error. It appears only once the work has taken half a second."""
-    show = show and is_writable(sys.stderr)
-    watched = show and ("ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)())
+def progress_bar(total: int, label: str, show: bool | None, done: int = 0) -> Any:
+    """A bar on standard error. It appears only once the work has taken half a second.
+
+    With `show` None, it appears only in a terminal or a notebook.
+    """
+    possible = (show is None or show) and is_writable(sys.stderr)
+    watched = possible and ("ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)())
+    show = watched if show is None else possible
     pause = 0.2 if watched else 5.0  # a log file gets few updates
     return _Bar(
         total=total, initial=done, desc=label, disable=not show, delay=0.5, mininterval=pause, miniters=1, leave=False

@@ -11,6 +11,7 @@ Several coefficients are then tested by their score, in units of its simulated c
 
 from __future__ import annotations
 
+from threading import Event
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,9 @@ class _Null(NamedTuple):
 class Calibrator:
     """For one regular fit and one thread. Every hypothesis is simulated from the same random numbers."""
 
-    def __init__(self, problem: Problem, theta: Array, n_boot: int, seed: int) -> None:
+    def __init__(self, problem: Problem, theta: Array, n_boot: int, seed: int, stop: Event | None = None) -> None:
+        """Setting `stop` ends the work of another thread, after Ctrl-C."""
+        self.stop = stop or Event()
         self.problem, self.theta, self.n_boot, self.seed = individuals(problem), theta, n_boot, seed
         self.penalty, self.maximum = problem.penalty(theta), penalised(problem, theta)[0]
         self.firmness = 1e3 * np.sqrt(problem.n_obs)
@@ -102,6 +105,8 @@ class Calibrator:
         """The signed roots, or the scores, of some replicates."""
         simulate, held, found = Simulator(self.problem, null.theta), self._holding(null.fixed, null.value), []
         for start in range(first, last, batch := int(np.clip(2**18 // self.problem.n_rows, 1, _BATCH))):
+            if self.stop.is_set():
+                raise KeyboardInterrupt
             size = min(batch, last - start)
             drawn = simulate(size, np.random.default_rng([self.seed, start]))
             under = self.refit(drawn, size, held, null.theta, with_maxima=True)

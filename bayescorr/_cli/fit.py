@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from bayescorr._base.errors import BayescorrError
 from bayescorr._cli import options, terminal
 
 report_option = click.option("--report", metavar="FILE.html", help="Write a self-contained report.")
-_SURVEY_ONLY = "strata", "fpc", "subpopulation", "lonely"
+_SURVEY_ONLY = "strata", "fpc", "subpopulation", "lonely", "bias_reduced"
 
 
 def _ordered(data: Any, orders: tuple[str, ...]) -> Any:
@@ -55,8 +55,11 @@ def _survey(given: dict[str, Any]) -> Any:
 
 def _mle(model: Any, method: str, given: dict[str, Any]) -> Any:
     """Beside a bootstrap, --cluster alone is the bootstrap's."""
+    from bayescorr._base.process import ignoring
+
     clustered = not _is_survey(given) and (given["cov"] == "cluster" or method == "mle")
-    mle = model.fit_mle(given["cov"], cluster=given["cluster"] if clustered else None, max_iter=given["max_iter"])
+    with ignoring('.*interval="calibrated"') if given["interval"] == "calibrated" else nullcontext():
+        mle = model.fit_mle(given["cov"], cluster=given["cluster"] if clustered else None, max_iter=given["max_iter"])
     if "calibrated" not in (given["interval"], given["test"]):
         return mle
     interval = "calibrated" if given["interval"] == "calibrated" else "wald"
@@ -141,11 +144,12 @@ def _check_options_apply(method: str, given: dict[str, Any]) -> None:
 )
 @click.option("--margins", type=click.Choice(["joint", "plugin"]), default="joint", show_default=True)
 @click.option("--weights", metavar="COLUMN", help="A column of frequency counts, or in a survey, of sampling weights.")
-@click.option("--survey", is_flag=True, help="--weights and --cluster describe a survey. The next four imply this.")
+@click.option("--survey", is_flag=True, help="--weights and --cluster describe a survey. The next five imply this.")
 @click.option("--strata", metavar="COLUMN", help="A survey's strata.")
 @click.option("--fpc", metavar="COLUMN", help="The population's clusters in each stratum, or the share sampled.")
 @click.option("--subpopulation", metavar="CONDITION", help='The rows of a survey to fit, as in "age >= 65".')
 @click.option("--lonely", type=click.Choice(["raise", "adjust", "certainty"]), help="For a stratum with one cluster.")
+@click.option("--bias-reduced", is_flag=True, help="Correct a survey's standard errors for having few clusters.")
 @click.option(
     "--missing",
     type=click.Choice(["drop", "partial", "raise"]),

@@ -20,7 +20,7 @@ from bayescorr._tables.lookup import first_row, header_for, headers_like, is_fac
 
 @dataclass(frozen=True, kw_only=True)
 class Survey:
-    """How a survey's rows were sampled, for ``Model(..., survey=)``. Each argument names a column of the data.
+    """How a survey's rows were sampled, for ``Model(..., survey=)``, by the names of the data's columns.
 
     Parameters
     ----------
@@ -38,6 +38,9 @@ class Survey:
     lonely : {"raise", "adjust", "certainty"}
         For a stratum with one cluster: refuse it; compare it with the overall mean, which is conservative; or take
         it to have been sampled with certainty, so that it adds no variance.
+    bias_reduced : bool
+        Correct the standard errors for each cluster's leverage. The usual ones, which match those of other survey
+        software, are a little too small with fewer than about 50 clusters.
     """
 
     weights: str | None = None
@@ -46,6 +49,7 @@ class Survey:
     fpc: str | float | None = None
     subpopulation: str | None = None
     lonely: str = "raise"
+    bias_reduced: bool = False
 
     def __post_init__(self) -> None:
         arguments.choice("lonely", self.lonely, ("raise", "adjust", "certainty"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -17,8 +18,6 @@ from bayescorr._engine.jit import Array
 from bayescorr._fits.rows import Rows
 from bayescorr._problem.problem import Problem
 
-_WORTH_A_BAR = 24  # simulations of a null
-
 
 class Calibrated(NamedTuple):
     """A fit, and how much to simulate. One that is not regular has a `cov` of NaN, and gets NaN."""
@@ -32,17 +31,18 @@ class Calibrated(NamedTuple):
     def _each(self, function: Callable[[Calibrator, Any], Any], jobs: Sequence[Any], nothing: Any) -> list[Any]:
         if not np.isfinite(self.cov).all():
             return [nothing] * len(jobs)
-        pool = ThreadPoolExecutor(arguments.cores("n_jobs", None))
-        with progress_bar(len(jobs), "Calibrating", len(jobs) > _WORTH_A_BAR) as bar:
+        pool, stop = ThreadPoolExecutor(arguments.cores("n_jobs", None)), threading.Event()
+        with progress_bar(len(jobs), "Calibrating", None) as bar:
 
             def run(job: Any) -> Any:
-                result = function(Calibrator(self.problem, self.theta, self.n_boot, self.seed), job)
+                result = function(Calibrator(self.problem, self.theta, self.n_boot, self.seed, stop), job)
                 bar.update()
                 return result
 
             try:
                 return list(pool.map(run, jobs))
             finally:
+                stop.set()
                 pool.shutdown(cancel_futures=True)
 
     def tests(self, hypotheses: Sequence[Array]) -> list[Verdict]:

@@ -54,6 +54,7 @@ def _survey(survey: Survey, clustering: Clustering) -> str:
     words += [f"{len(clustering.strata):,} clusters ({survey.cluster})"] * bool(survey.cluster)
     words += [f"fpc {survey.fpc}"] * (survey.fpc is not None)
     words += [f"lone clusters: {survey.lonely}"] * (survey.lonely != "raise")
+    words += ["bias-reduced"] * bool(survey.bias_reduced)
     words += [f"subpopulation {survey.subpopulation}"] * bool(survey.subpopulation)
     return f"{', '.join(words)}; {clustering.df:,} degrees of freedom"
 

@@ -334,7 +334,7 @@ def fit_mle(model: AnyModel, cov: str | None, cluster: Any, start: Any, max_iter
     if clustering is None or not fit.regular:
         spread = covariance.of_fit(problem, fit, kind != "hessian")
     else:
-        spread = (clustered.linearised if spec.sampled else clustered.bias_reduced)(spec.problem, fit.theta, clustering)
+        spread = clustered.of_fit(spec.problem, fit.theta, clustering, spec.options.survey)
     freedom = flexibility.freedom(problem, fit.theta)
     advice = assumption_notes(spec, fit.theta, spread, kind != "hessian", freedom.edf.sum(), clustering)
     notes = (*status_notes(spec, fit), *(advice or (basis_notes(spec, freedom) if fit.regular else ())))

@@ -14,6 +14,7 @@ from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce, l
 from bayescorr._base.process import one_thread
 from bayescorr._design import profiles
 from bayescorr._design.arrays import named_array
+from bayescorr._design.formula import Terms
 from bayescorr._design.matrix import Encoder
 from bayescorr._engine.jit import Array
 from bayescorr._families.links import MEASURES, Link, RankLink
@@ -74,6 +75,19 @@ def _link_to(spec: Spec, measure: str) -> Link:
     return RankLink(**asdict(link), measure=MEASURES[measure])
 
 
+def _check_nesting(terms: Terms, new: pd.DataFrame) -> None:
+    """A column that names inner groups would be ignored without that of the outer ones."""
+    whole = [term.by for term in terms.varying if set(term.by) <= set(new.columns)]
+    idle = set(new.columns) - {*terms.uses.columns, *(name for by in whole for name in by)}
+    for term in terms.varying:
+        if term.by[-1] in idle:
+            absent = next(name for name in term.by if name not in new)
+            raise BayescorrError(
+                f"The groups of {term.by[-1]!r} lie within those of {absent!r}, so give that column too, in a plot "
+                "with at=. Or give neither, for a typical group."
+            )
+
+
 @one_thread()
 def make_rows(spec: Spec, data: Any, measure: str = "rho") -> Rows:
     """New rows, or with None the fitted ones."""
@@ -101,12 +115,7 @@ def make_rows(spec: Spec, data: Any, measure: str = "rho") -> Rows:
             "Fill it or drop the row."
         )
     announce(notes)
-    for each in effects:
-        if each.term.by[-1] in new and (absent := [name for name in each.term.by if name not in new]):
-            raise BayescorrError(
-                f"The groups of {each.term.by[-1]!r} lie within those of {absent[0]!r}, so give that column too, in a "
-                "plot with at=. Or give neither, for a typical group."
-            )
+    _check_nesting(terms, new)
     varying = (_encoded(spec, each.encoder, each.design.basis.to_user, new, []) for each in effects)
     return Rows(q, new, link, np.hstack([q[:, :0], *varying]))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayescorr._design.survey import Clustering
+from bayescorr._design.survey import Clustering, Survey
 from bayescorr._engine import block
 from bayescorr._engine.jit import Array
 from bayescorr._mle import covariance
@@ -26,17 +26,17 @@ def _totals(problem: Problem, theta: Array, clustering: Clustering) -> Array:
     return totals
 
 
-def meat(problem: Problem, theta: Array, clustering: Clustering) -> Array:
-    """The design's variance of the score: that of the clusters' totals within strata (Binder 1983)."""
-    totals, strata, sizes = _totals(problem, theta, clustering), clustering.strata, clustering.sizes
+def _within_strata(totals: Array, clustering: Clustering) -> Array:
+    """The design's variance of a sum of clusters' totals. A lone cluster is compared with zero, the overall mean."""
+    strata, sizes = clustering.strata, clustering.sizes
     means = np.array([np.bincount(strata, row) for row in totals]) / sizes * (sizes > 1)
     centred, factors = totals - means[:, strata], (1 - clustering.fractions) * sizes / np.maximum(sizes - 1, 1)
-    return (centred * factors[strata]) @ centred.T + np.diag(problem.precision(theta))
+    return (centred * factors[strata]) @ centred.T
 
 
-def linearised(problem: Problem, theta: Array, clustering: Clustering) -> Array:
-    bread = np.linalg.inv(covariance.information(problem, theta))
-    return bread @ meat(problem, theta, clustering) @ bread.T
+def meat(problem: Problem, theta: Array, clustering: Clustering) -> Array:
+    """The design's variance of the score."""
+    return _within_strata(_totals(problem, theta, clustering), clustering) + np.diag(problem.precision(theta))
 
 
 def _times_own_information(problem: Problem, theta: Array, clusters: Array, steps: Array) -> Array:
@@ -56,20 +56,29 @@ def _times_own_information(problem: Problem, theta: Array, clusters: Array, step
     return result
 
 
-def bias_reduced(problem: Problem, theta: Array, clustering: Clustering) -> Array:
-    """The sandwich with each cluster's influence enlarged for its leverage: CR2 (Bell and McCaffrey 2002).
+def _bias_reduced(problem: Problem, theta: Array, clusters: Array, bread: Array, steps: Array) -> Array:
+    """Each cluster's influence, enlarged for its leverage: CR2 (Bell and McCaffrey 2002).
 
     The factor (1 - H^-1 H_g)**-0.5 is summed as a series, whose few terms keep it finite where one cluster alone
     decides a coefficient. With 20 clusters, intervals are too narrow without it, and too wide with the jackknife's.
     """
-    bread = np.linalg.inv(covariance.information(problem, theta))
-    steps = term = bread @ _totals(problem, theta, clustering)
+    term = steps
     for j in range(1, _MOST_TERMS + 1):
-        term = (1 - 0.5 / j) * bread @ _times_own_information(problem, theta, clustering.clusters, term)
+        term = (1 - 0.5 / j) * bread @ _times_own_information(problem, theta, clusters, term)
         steps = steps + term
         if np.linalg.norm(term) < 1e-3 * np.linalg.norm(steps):
             break
-    return (1 + 1 / clustering.df) * steps @ steps.T + bread * problem.precision(theta) @ bread.T
+    return steps
+
+
+def of_fit(problem: Problem, theta: Array, clustering: Clustering, survey: Survey | None) -> Array:
+    """For a survey, Binder's (1983) linearisation. For plain clusters, it is always bias-reduced."""
+    bread = np.linalg.inv(covariance.information(problem, theta))
+    steps = bread @ _totals(problem, theta, clustering)
+    if survey is None or survey.bias_reduced:
+        steps = _bias_reduced(problem, theta, clustering.clusters, bread, steps)
+    variance = (1 + 1 / clustering.df) * steps @ steps.T if survey is None else _within_strata(steps, clustering)
+    return variance + bread * problem.precision(theta) @ bread.T
 
 
 def design_effect(problem: Problem, theta: Array, cov: Array) -> float:

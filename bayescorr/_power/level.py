@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtrc
 
-from bayescorr._base.errors import BayescorrError
 from bayescorr._power.scenario import Scenario
 from bayescorr._power.trial import Outcome
 
@@ -30,11 +29,8 @@ def already_true(scenario: Scenario) -> list[int]:
 
 
 def nulls(scenario: Scenario, tests: Sequence[int]) -> list[Null]:
-    """For those of some hypotheses that are false: the true linear predictor, fitted by the terms that they leave.
-
-    One that the binary margins do not allow is left out.
-    """
-    beta, x = scenario.coefficients["beta"], scenario.source(2000, np.random.default_rng(0)).designs["beta"][0]
+    """For those of some hypotheses that are false: the true linear predictor, fitted by the terms that they leave."""
+    beta, x = scenario.coefficients["beta"], scenario.source(1000, np.random.default_rng(0)).designs["beta"][0]
     intercept, found = np.array(scenario.terms) == "Intercept", dict[bytes, Null]()
     constant = np.eye(len(beta))[:, intercept] if scenario.constant is None else scenario.constant[:, None]
     for test in sorted(set(tests) - set(already_true(scenario))):
@@ -46,16 +42,7 @@ def nulls(scenario: Scenario, tests: Sequence[int]) -> list[Null]:
             value = kept @ (np.linalg.lstsq(x @ kept / sizes, x @ beta)[0] / sizes)
             null = Null(replace(scenario, coefficients=scenario.coefficients | {"beta": value}), ())
             found[value.tobytes()] = null._replace(tests=(*found.get(value.tobytes(), null).tests, test))
-    return [null for null in found.values() if _is_possible(null.scenario)]
-
-
-def _is_possible(scenario: Scenario) -> bool:
-    try:
-        if scenario.family.bound_kernel:
-            scenario.draw(100_000, np.random.default_rng(0))
-    except BayescorrError:
-        return False
-    return True
+    return list(found.values())
 
 
 class Size(NamedTuple):

@@ -107,10 +107,14 @@ class DataSet(NamedTuple):
     pairs: Pairs
 
 
+class InfeasibleError(BayescorrError):
+    """A correlation that its binary margins do not allow."""
+
+
 def check_feasible(rho: Array, lower: Array, upper: Array) -> None:
     if (outside := (rho < lower - 1e-9) | (rho > upper + 1e-9)).any():
         k = int(np.argmax(np.maximum(lower - rho, rho - upper)))
-        raise BayescorrError(
+        raise InfeasibleError(
             f"rho = {rho[k]:.4f} is not possible for this pair of binary margins, whose feasible range is "
             f"{lower[k]:.4f} to {upper[k]:.4f} ({outside.sum():,} of {len(rho):,} rows are outside theirs). "
             "Use a weaker correlation, more similar margins, or family='probit'."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +19,7 @@ from bayescorr._mle.hypotheses import check_likelihood_ratio
 from bayescorr._power import level, runner
 from bayescorr._power.level import Size
 from bayescorr._power.results import PowerStudy, failure_notes, level_notes, tabulate, with_sizes
-from bayescorr._power.scenario import Margins, Scenario, make_scenario
+from bayescorr._power.scenario import InfeasibleError, Margins, Scenario, make_scenario
 from bayescorr._power.trial import TESTS, Analysis, Outcome
 from bayescorr._problem.spec import check_margins
 from bayescorr._store.checkpoint import Checkpoint
@@ -105,11 +106,12 @@ class Runs:
         return "global", *self.scenario.terms
 
     def sizes(self, ns: list[int], count: int, terms: Sequence[str]) -> dict[tuple[int, str], Size]:
-        """Those of some tests that need a null scenario."""
+        """Those of some tests that need a null scenario, if the binary margins allow it."""
         found: dict[tuple[int, str], Size] = {}
         for scenario, tests in level.nulls(self.scenario, [self.terms.index(term) for term in terms]):
-            results = self._run(scenario, replace(self.analysis, only=tests), ns, count, self.terms[tests[0]])
-            found |= {(n, self.terms[k]): Size.of(own, k) for n, own in results.items() for k in tests}
+            with suppress(InfeasibleError):
+                results = self._run(scenario, replace(self.analysis, only=tests), ns, count, self.terms[tests[0]])
+                found |= {(n, self.terms[k]): Size.of(own, k) for n, own in results.items() for k in tests}
         return found
 
     def study(self, outcomes: Outcomes, sizes: dict[tuple[int, str], Size]) -> PowerStudy:

@@ -4,6 +4,7 @@ Usage: python -m tests.validation.designs [samples]
 """
 
 import sys
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,7 +21,7 @@ CLUSTERS = [
     ("normal", 100, "unequal"), ("normal", 20, "own rho"), ("normal", 100, "own rho"),
     ("rank", 20, "equal"), ("probit", 20, "equal"), ("probit", 100, "unequal"),
 ]  # fmt: skip
-SURVEYS = [("normal", 15, 2), ("normal", 20, 4), ("rank", 20, 4), ("bernoulli", 20, 4)]
+SURVEYS = [("normal", 15, 2), ("normal", 20, 4), ("normal", 60, 2), ("rank", 15, 2), ("bernoulli", 15, 2)]
 
 
 def _responses(z, family):
@@ -108,10 +109,12 @@ def _survey_sample(sample, family, truth, seed):
     fit = bc.Model(FORMULA, sample, family=family, survey=SURVEY).fit_mle()
     if not fit.reliable:
         return {"usable": False}
-    boot = None if seed % 4 else fit.bootstrap(200, seed=seed, n_jobs=1, progress=False)
+    reduced = bc.Model(FORMULA, sample, family=family, survey=replace(SURVEY, bias_reduced=True)).fit_mle()
+    boot = None if seed % 2 or family != "normal" else fit.bootstrap(500, seed=seed, n_jobs=1, progress=False)
     return {
         **_covers(fit, truth),
         "F test rejects": _joint_rejects(fit, truth),
+        **_covers(reduced, truth).add_prefix("reduced, "),
         "Rao-Wu, x1": np.nan if boot is None else _covers(boot, truth)["x1"],
         "unweighted, x1": _covers(bc.Model(FORMULA, sample, family=family).fit_mle(), truth)["x1"],
         "usable": True,

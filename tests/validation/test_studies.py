@@ -80,8 +80,8 @@ def test_cluster_intervals(count, kind):
 
 @pytest.mark.parametrize("case", designs.SURVEYS, ids=str)
 def test_survey_intervals(case):
-    found = designs.survey_coverage(*case)
-    assert all(0.93 <= found[term] <= 0.97 for term in ("Intercept", "x1", "x2"))
+    found, kinds = designs.survey_coverage(*case), ["reduced, "] + [""] * (case[1] * case[2] > 50)
+    assert all(0.93 <= found[kind + term] <= 0.97 for kind in kinds for term in ("Intercept", "x1", "x2"))
 
 
 @pytest.mark.parametrize("case", calibrated.INTERVALS, ids=str)
