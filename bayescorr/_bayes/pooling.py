@@ -183,9 +183,10 @@ def of_groups(problem: Problem, penalty: Penalty, theta: Array) -> tuple[Array, 
     a school's intercept moves its classes' with it, and NUTS meets no ridge between them.
     """
     pools = sorted((pool for pool in problem.pools if pool.terms[0].codes is not None), key=lambda p: p.places.shape[1])
-    last, theta, gradient = _rough_fit(problem, pools, penalty, theta)
+    beta, (last, theta, gradient) = theta[: problem.n_beta], _rough_fit(problem, pools, penalty, theta)
+    centre = np.concatenate([beta, theta[len(beta) :]]) if problem.family.bound_kernel else theta  # not near rho = 0
     joint, fixed = _joint_information(problem, pools, last), slice(problem.n_fixed)
-    pulls, before, found = joint @ theta + gradient, joint[fixed][:, fixed].toarray(), list[Quadratic]()
+    pulls, before, found = joint @ centre + gradient, joint[fixed][:, fixed].toarray(), list[Quadratic]()
     earlier = np.ones(len(theta))
     for pool in reversed(pools):
         places = pool.places

@@ -12,7 +12,7 @@ from bayescorr._bayes import pooling
 from bayescorr._engine import block, newton
 from bayescorr._engine.jit import Array, address
 from bayescorr._engine.penalty import LAPLACE, NORMAL, add_penalty, joined, normal_penalty
-from bayescorr._engine.pools import MEMBERS, WIDTH, room_for
+from bayescorr._engine.pools import room_for
 from bayescorr._engine.posterior import FREE, SHIFT, SHRINK, Geometry, farthest, log_posterior
 from bayescorr._mle import smoothing
 from bayescorr._mle.estimate import Estimate
@@ -105,7 +105,7 @@ class Target:
         penalty = joined(self.priors.penalty(), held)
         fixed = self.geometry, self.problem.stage(), penalty, self.problem.data
         scratch, memory, size = (block.aligned(block.LENGTH), np.zeros((5, len(self.geometry.centre))), self.size)
-        room = np.zeros(sum(room_for(k, m) for k, m in self.geometry.pools.table[:, [WIDTH, MEMBERS]]))
+        room = np.zeros(sum(room_for(*pool.places.shape) for pool in self.problem.pools))
 
         def density(z: Array) -> tuple[float, Array]:
             gradient = np.empty(size)
@@ -141,6 +141,6 @@ def make_target(problem: Problem, priors: PriorSet) -> Target:
             cov = np.diag(np.minimum(variances, np.where(np.arange(len(cov)) < p, 0.04, np.inf)))
     else:
         cov = _spread(problem, priors, theta)
-    pools = pooling.packed(quadratics, len(theta))
+    pools = pooling.packed(quadratics, len(theta)) if quadratics else None
     maps = *_affine(problem, theta, cov), problem.positive, pools, *_bound(problem, theta, cov)
     return Target(problem, priors, Geometry(*maps), mode.finite)

@@ -28,11 +28,9 @@ def whole(target: Target, theta: Any) -> Any:
 def standardised(pool: Pool, theta: Any) -> Any:
     """The independent standard normals behind a pool's coefficients, as a matrix (term, member)."""
     root, scaled = pool.root(pt, theta), theta[pool.places] / pool.spreads
-    return (
-        scaled / root
-        if len(pool.terms) == 1
-        else pt.linalg.solve_triangular(root, scaled, lower=True, check_finite=False)
-    )
+    if len(pool.terms) == 1:
+        return scaled / root
+    return pt.linalg.solve_triangular(root, scaled, lower=True, check_finite=False)
 
 
 def _largest(values: Any) -> Any:
@@ -45,6 +43,7 @@ class Unconstrained(Transform):
 
     def __init__(self, target: Target) -> None:
         self.target = target
+        self.pools: Any = target.geometry.pools
 
     def _pressure(self, theta: Any) -> tuple[Any, Any]:
         """The sharpness times g, or for `SHRINK` times log(g); and the middle."""
@@ -65,12 +64,12 @@ class Unconstrained(Transform):
 
     def _pools(self) -> Iterator[tuple[Pool, Array]]:
         """Each pool in the order that it is mapped in, with its row of the engine's table."""
-        pools, by_sd = self.target.geometry.pools, {pool.terms[0].sd: pool for pool in self.target.problem.pools}
-        return ((by_sd[pools.terms[row[TERMS], 0]], row) for row in pools.table)
+        pools, by_sd = self.pools, {pool.terms[0].sd: pool for pool in self.target.problem.pools}
+        return ((by_sd[pools.terms[row[TERMS], 0]], row) for row in (pools.table if by_sd else ()))
 
     def _conditional(self, pool: Pool, row: Array, theta: Any) -> tuple[Any, Any]:
         """C' and C^-1 T'h, as `bayescorr._engine.pools` names them, with the members along the last axis."""
-        pools, (k, m), own = self.target.geometry.pools, pool.places.shape, slice(*row[[FIRST_SHIFT, LAST_SHIFT]])
+        pools, (k, m), own = self.pools, pool.places.shape, slice(*row[[FIRST_SHIFT, LAST_SHIFT]])
         information, root = pools.information[row[INFORMATION] :][: k * k * m].reshape(k, k, m), pool.root(pt, theta)
         h = pt.as_tensor(pools.pulls[pool.places.ravel()])
         h = pt.inc_subtensor(h[pools.shifts[own, 0]], -pools.amounts[own] * theta[pools.shifts[own, 1]])
@@ -85,10 +84,7 @@ class Unconstrained(Transform):
 
     def _spread_out(self, pool: Pool, row: Array, theta: Any, z: Any) -> tuple[Any, Any]:
         """theta with a pool's coefficients filled in, and the log Jacobian."""
-        (factor, centre), stretch = (
-            self._conditional(pool, row, theta),
-            self.target.geometry.pools.stretches[pool.places],
-        )
+        (factor, centre), stretch = self._conditional(pool, row, theta), self.pools.stretches[pool.places]
         own, root, k = z[pool.places], pool.root(pt, theta), np.arange(len(pool.terms))
         left, normals = centre + own + stretch * (stretch * own).sum(axis=1, keepdims=True), list[Any]()
         for a in k[::-1].tolist():
@@ -141,7 +137,7 @@ class Unconstrained(Transform):
         z = inverse @ (free - geometry.centre[:head])
         z = pt.concatenate([z, theta[head:]]) if head < self.target.size else z
         for pool, row in self._pools():
-            (factor, centre), stretch = self._conditional(pool, row, theta), geometry.pools.stretches[pool.places]
+            (factor, centre), stretch = self._conditional(pool, row, theta), self.pools.stretches[pool.places]
             own = (factor * standardised(pool, theta)[None]).sum(axis=1) - centre
             along = (stretch * own).sum(axis=1) / (1 + (stretch**2).sum(axis=1))
             z = pt.set_subtensor(z[pool.places.ravel()], (own - stretch * along[:, None]).ravel())

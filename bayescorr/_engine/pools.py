@@ -13,6 +13,7 @@ So each term's z is first stretched along one direction s, to z + s s'z.
 
 The spreads are folded into I, D and the pulls. They and det T cancel between the prior and the map's Jacobian, and are
 left out of both. Each element of a vector or a matrix is a *line* of m numbers, so that loops run over the members.
+A model that has no pools passes None, so that none of this is compiled for it.
 """
 
 from __future__ import annotations
@@ -41,6 +42,7 @@ class Pools(NamedTuple):
 
 
 def room_for(k: int, m: int) -> int:
+    """The size of a pool's working memory."""
     return 2 * k * k + (3 * k * k + 6 * k) * m
 
 
@@ -160,8 +162,10 @@ def _factorise(r: _Room, information: Pointer) -> float:
 
 
 @compiled
-def spread_out(pools: Pools, z: Array, theta: Array, room: Array) -> float:
+def spread_out(pools: Pools | None, z: Array, theta: Array, room: Array) -> float:
     """Fill in the penalised coefficients, from z and the other parameters. Returns the log Jacobian."""
+    if pools is None:
+        return 0.0
     log_jacobian = 0.0
     for p in range(len(pools.table)):
         r, row = _room(pools, p, room), pools.table[p]
@@ -194,8 +198,10 @@ def spread_out(pools: Pools, z: Array, theta: Array, room: Array) -> float:
 
 
 @compiled
-def add_prior(pools: Pools, theta: Array, grad: Array, room: Array) -> float:
+def add_prior(pools: Pools | None, theta: Array, grad: Array, room: Array) -> float:
     """The log density of the penalised coefficients. Its derivative in T stays in the room, for `chain_back`."""
+    if pools is None:
+        return 0.0
     value = 0.0
     for p in range(len(pools.table)):
         r, terms = _room(pools, p, room), pools.table[p, TERMS]
@@ -242,8 +248,10 @@ def _through_factor(r: _Room, d_moved: Pointer) -> None:
 
 
 @compiled
-def chain_back(pools: Pools, theta: Array, grad: Array, room: Array, out: Array) -> None:
+def chain_back(pools: Pools | None, theta: Array, grad: Array, room: Array, out: Array) -> None:
     """The chain rule through `spread_out`: added to `out` for the pools' own z, and to `grad` for the rest."""
+    if pools is None:
+        return
     for p in range(len(pools.table) - 1, -1, -1):
         r, row = _room(pools, p, room), pools.table[p]
         k, m, terms = r.k, r.m, row[TERMS]

@@ -35,7 +35,7 @@ class Geometry(NamedTuple):
     centre: Array  # of all parameters, before maps 2 to 4; those that are not sampled stay here
     root: Array  # map 1, on the first len(root) parameters; zero for the penalised ones among them
     positive: Array  # rows of (parameter, the parameter it lies above or -1)
-    pools: Pools
+    pools: Pools | None
     bound: int
     constant: Array  # the direction that adds 1 to the correlation's linear predictor
     shrunk: Array  # 1 for each parameter that SHRINK moves
