@@ -80,6 +80,8 @@ def test_it_is_kept_in_the_display_the_file_and_the_report(tmp_path):
 def test_what_cannot_be_calibrated(options, message):
     with pytest.raises(bc.BayescorrError, match=message):
         model_for(**options).fit_mle().test(method="calibrated")
+    with pytest.raises(bc.BayescorrError, match="sandwich"):
+        model_for().fit_mle("sandwich").summary(interval="calibrated")
 
 
 def test_a_fit_that_failed_gets_no_calibrated_interval():

@@ -22,7 +22,7 @@ from bayescorr._bayes import compat
 from bayescorr._bayes.target import Target, make_target
 from bayescorr._engine.jit import Array
 from bayescorr._problem.priors import PriorSet
-from bayescorr._problem.problem import Problem
+from bayescorr._problem.problem import Penalised, Problem
 
 # ArviZ's names for the sampler's statistics, and nutpie's.
 _STATISTICS = {
@@ -51,8 +51,14 @@ class Settings(NamedTuple):
         """The tuning steps and the acceptance rate, with defaults that suit the model."""
         hard = bool(problem.penalised) or problem.family.bound_kernel is not None
         tune = (600 if hard else 400) if self.tune is None else self.tune
-        funnel = any(term.block.part.role == "scale" for term in problem.groupings)  # a group's mean, as its SD falls
-        return tune, self.target_accept or (0.95 if funnel else 0.9 if hard else 0.8)
+        needed = [_acceptance_for(term, problem.n_obs) for term in problem.groupings]
+        return tune, self.target_accept or max([0.9 if hard else 0.8, *needed])
+
+
+def _acceptance_for(term: Penalised, n_obs: int) -> float:
+    """A group's means are pinned as its own SD falls or its own rho nears 1, which a few rows do not rule out."""
+    role, is_small = term.block.part.role, n_obs < 5 * len(term.spreads)
+    return 0.9 if role == "mean" else 0.98 if is_small else 0.95 if role == "scale" else 0.9
 
 
 class Chains(NamedTuple):

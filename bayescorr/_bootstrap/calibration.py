@@ -33,13 +33,17 @@ _ROWS_FOR_RATIO = 10  # for each coefficient of beta
 _FARTHEST = 40.0  # a working coefficient this far from its estimate is at the end of the link's range
 
 
-def check_calibrated(plugin: bool, smooth: str | None = None, design: str | None = None) -> None:
+def check_calibrated(
+    plugin: bool, smooth: str | None = None, design: str | None = None, sandwich: bool = False
+) -> None:
     """Refuse what cannot be calibrated."""
     why = None
     if design:
         why = f"independent rows, so it does not suit {design}. Use the Wald intervals, or bootstrap()"
     elif plugin:
         why = "one likelihood, which plug-in margins do not have. Use margins='joint'"
+    elif sandwich:
+        why = 'from the family, which cov="sandwich" does not trust. Refit without that, or use bootstrap()'
     elif smooth:
         why = f"fixed terms, so it cannot allow for the smoothness of {smooth}. Use bs(), or model.sample()"
     if why:

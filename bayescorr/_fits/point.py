@@ -138,7 +138,7 @@ class MLEFit(_PointFit):
     @property
     def _calibrated(self) -> Calibrated:
         smooth = next(iter(self._spec.encoders["beta"].smooths), None)
-        calibration.check_calibrated(self._problem.plugin, smooth, self._design)
+        calibration.check_calibrated(self._problem.plugin, smooth, self._design, self.cov_type == "sandwich")
         return Calibrated(self._problem, self._theta, self._cov, *self._effort)
 
     def with_interval(self, interval: str, *, n_boot: int | None = None, seed: int | None = None) -> MLEFit:

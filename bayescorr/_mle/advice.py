@@ -189,7 +189,7 @@ def _texts(
     rows = probe.rows if problem is spec.problem else np.unique(place, return_index=True)[1][probe.rows]  # of the frame
     if problem.family.continuous:
         yield from _nearly_determined(spec, probe)
-    yield from small_samples.too_few(spec, size, clustering)
+    yield from small_samples.too_few(spec, size, robust, clustering)
     if problem.family.bound_kernel and prevalence.explains_change(probe):
         joint = ', margins="joint"' * problem.plugin
         yield (
@@ -199,7 +199,7 @@ def _texts(
         )
     yield from _misfit(spec, probe, rows, covariates, robust)
     if size and clustering is None:
-        yield from _leverage(spec, probe, rows, small_samples.remedy(spec, False))
+        yield from _leverage(spec, probe, rows, small_samples.remedy(spec, robust))
         yield from small_samples.liberal(spec, problem, size, robust)
 
 

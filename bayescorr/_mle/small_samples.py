@@ -25,19 +25,20 @@ def leverages(problem: Problem) -> Array:
     return np.einsum("ji,ji->i", q, np.linalg.pinv((q * weights) @ q.T) @ q) * (weights > 0)
 
 
-def remedy(spec: Spec, clustered: bool) -> str:
+def remedy(spec: Spec, sandwich: bool, clustered: bool = False) -> str:
     if clustered:
         return "Use fewer terms."
     if spec.encoders["beta"].smooths:
         return "Use model.sample(), or test(method='score')."
-    return REMEDY + ' with margins="joint"' * spec.problem.plugin + ", or model.sample()."
+    first = ' with margins="joint"' if spec.problem.plugin else " without the sandwich" * sandwich
+    return f"{REMEDY}{first}, or model.sample()."
 
 
-def too_few(spec: Spec, size: float, clustering: Clustering | None) -> Iterator[str]:
+def too_few(spec: Spec, size: float, sandwich: bool, clustering: Clustering | None) -> Iterator[str]:
     """So few rows or clusters that nothing else can be checked."""
     if (n := round(spec.problem.paired_weights.sum())) < 6 * round(size):
         fault = "and tests do not hold their level" if _is_binary(spec.problem) else _FAULT
-        cure = remedy(spec, clustering is not None)
+        cure = remedy(spec, sandwich, clustering is not None)
         yield f"With {n} observations for {round(size)} parameters, Wald intervals {fault}. {cure}"
     if clustering is not None and clustering.df < _FEWEST_DF:
         cure = "" if spec.sampled else " With so few, prefer varying intercepts and model.sample()."
@@ -71,5 +72,5 @@ def liberal(spec: Spec, problem: Problem, size: float, sandwich: bool) -> Iterat
         often = f"about {level:.0%}" if level < 0.25 else "over a fifth"
         yield (
             f"With these terms and {round(problem.paired_weights.sum()):,} observations, Wald intervals {_FAULT}: a 5% "
-            f"test would find a change in a constant rho {often} of the time. {remedy(spec, False)}"
+            f"test would find a change in a constant rho {often} of the time. {remedy(spec, sandwich)}"
         )

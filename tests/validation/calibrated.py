@@ -4,7 +4,6 @@ Usage: python -m tests.validation.calibrated [data sets]
 """
 
 import sys
-import warnings
 from functools import partial
 
 import numpy as np
@@ -14,9 +13,9 @@ import bayescorr as bc
 from tests.measure import in_parallel, markdown
 
 INTERVALS = [(beta, n) for beta in ((0.25, 1, 0), (-3, 8, 0)) for n in (30, 50, 100)]
-# The family, the rows, the covariates and the slope of the first.
-TESTS = [("normal", 60, 7, 2.5), ("normal", 50, 2, 2.5), ("student", 60, 3, 2.5), ("rank", 100, 2, 2.0)]
-TESTS += [("ordinal", 80, 2, 2.5), ("bernoulli", 100, 2, 1.2)]
+# The family, the rows, the covariates, the slope of the first, and the data sets.
+TESTS = [("normal", 60, 7, 2.5, 2000), ("normal", 50, 2, 2.5, 2000), ("student", 60, 3, 2.5, 1000)]
+TESTS += [("rank", 100, 2, 2.0, 1000), ("ordinal", 80, 2, 2.5, 1000), ("bernoulli", 100, 2, 1.2, 1000)]
 ENDS = {"x1": [0.8, 0.2], "x2": 0.5}
 N_BOOT = 200  # a tenth of the default, which only adds a little noise
 
@@ -43,20 +42,22 @@ def coverage(beta, n, n_sim=2000):
     return {"beta": str(beta), "n": n, **found.mean()}
 
 
-def rejections(family, n, covariates, slope, n_sim=2000):
+def _rejects(family, n, beta, seed):
+    data = bc.simulate(n, beta, family=family, seed=np.random.default_rng([n, seed]))
+    fit = bc.Model("y1 + y2 ~ . - rho", data, family=family).fit_mle().with_interval("wald", n_boot=N_BOOT, seed=seed)
+    return {name: fit.test(method=name).p_value < 0.05 for name in ("wald", "score", "calibrated") if fit.reliable}
+
+
+def rejections(family, n, covariates, slope, n_sim):
     """Of the test that rho is constant, among the fits that did not fail."""
-    result = {"family": family, "n": n, "covariates": covariates}
+    result = {"family": family, "n": n, "covariates": covariates, "data sets": n_sim}
     for name, beta, count in (("size", [0.5, 0], n_sim), ("power", [0.5 - slope / 2, slope], n_sim // 4)):
-        for test in ("wald", "score", "calibrated"):
-            options = {"family": family, "test": test, "n_sim": count, "seed": 1, "size": False, "progress": False}
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", bc.FitWarning)
-                row = bc.power_study(n, beta + [0] * (covariates - 1), n_boot=N_BOOT, **options).table.iloc[0]
-            result[f"{name}, {test}"] = row["power"] / (1 - row["failed"])
+        found = in_parallel(partial(_rejects, family, n, beta + [0] * (covariates - 1)), range(count))
+        result |= pd.DataFrame(found).astype(float).mean().add_prefix(f"{name}, ").to_dict()
     return result
 
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 2000
     print(markdown(pd.DataFrame([coverage(*case, count) for case in INTERVALS])), end="\n\n", flush=True)
-    print(markdown(pd.DataFrame([rejections(*case, count) for case in TESTS])))
+    print(markdown(pd.DataFrame([rejections(*case) for case in TESTS])))

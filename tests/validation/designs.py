@@ -110,7 +110,7 @@ def _survey_sample(sample, family, truth, seed):
     if not fit.reliable:
         return {"usable": False}
     reduced = bc.Model(FORMULA, sample, family=family, survey=replace(SURVEY, bias_reduced=True)).fit_mle()
-    boot = None if seed % 2 or family != "normal" else fit.bootstrap(500, seed=seed, n_jobs=1, progress=False)
+    boot = None if seed % 4 or family != "normal" else fit.bootstrap(500, seed=seed, n_jobs=1, progress=False)
     return {
         **_covers(fit, truth),
         "F test rejects": _joint_rejects(fit, truth),

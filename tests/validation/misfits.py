@@ -89,7 +89,10 @@ def follow(data):
     if warned := bool(first and first.warnings):
         (text,) = first.warnings
         rows = ast.literal_eval(re.search(r"index ([\d, ]+)", text)[1] + ",") if "without them" in text else ()
-        last = attempt(data.drop(list(rows)), **remedy(text))
+        if "calibrated" in text:
+            last = first.with_interval("calibrated", n_boot=200)
+        else:
+            last = attempt(data.drop(list(rows)), **remedy(text))
     return {"rejects": rejects(first), "warns": warned, "rejects after advice": rejects(last), "usable": bool(last)}
 
 
