@@ -21,7 +21,7 @@ N_BOOT = 200  # a tenth of the default, which only adds a little noise
 
 
 def _inside(table, truth):
-    return ((table["lower"] < truth) & (truth < table["upper"])).to_numpy()
+    return (table["lower"].to_numpy() < truth) & (truth < table["upper"].to_numpy())
 
 
 def _covers(beta, n, seed):
