@@ -1,9 +1,8 @@
 """Do calibrated intervals and tests hold their level in small samples, where Wald's do not?
 
-Usage: python -m tests.validation.calibrated [data sets]
+Usage: python -m tests.validation.calibrated
 """
 
-import sys
 from functools import partial
 
 import numpy as np
@@ -24,22 +23,31 @@ def _inside(table, truth):
     return (table["lower"].to_numpy() < truth) & (truth < table["upper"].to_numpy())
 
 
+def _study(beta, n, test, seed):
+    options = {"test": test, "n_sim": 1000, "n_boot": N_BOOT, "size": False, "n_jobs": 1, "progress": False}
+    return bc.power_study(n, beta, seed=seed, **options).table.set_index("term")["coverage"][1:]
+
+
+def coverage(beta, n):
+    """In 2,000 data sets. An interval covers where its test accepts the truth, which is quicker to find than limits."""
+    wald, found = (sum(in_parallel(partial(_study, beta, n, test), (1, 2), 1)) / 2 for test in ("wald", "calibrated"))
+    return {"beta": str(beta), "n": n, "Wald, x1": wald["x1"], **found}
+
+
 def _covers(beta, n, seed):
-    wald = bc.Model("y1 + y2 ~ x1 + x2", bc.simulate(n, beta, seed=np.random.default_rng([n, seed]))).fit_mle()
-    if not wald.reliable:
-        return {"usable": 0.0}
-    fit = wald.with_interval("calibrated", n_boot=N_BOOT, seed=seed)
-    found = dict(zip(fit.model.terms, _inside(fit.summary(), beta)))
-    if seed % 2 == 0:
-        high, low = np.tanh((beta[0] + beta[1] * np.array(ENDS["x1"])) / 2)
-        found["rho"] = _inside(fit.predict(ENDS | {"x1": 0.8}), high)[0]
-        found["contrast"] = _inside(fit.contrast(*(ENDS | {"x1": x} for x in ENDS["x1"])), high - low)[0]
-    return {"Wald, x1": _inside(wald.summary(), beta)[1], **found, "usable": 1.0}
+    model = bc.Model("y1 + y2 ~ x1 + x2", bc.simulate(n, beta, seed=np.random.default_rng([n, seed])))
+    fit = model.fit_mle().with_interval("calibrated", n_boot=N_BOOT, seed=seed)
+    high, low = np.tanh((beta[0] + beta[1] * np.array(ENDS["x1"])) / 2)
+    return {
+        "terms": _inside(fit.summary(), beta).mean(),
+        "rho": _inside(fit.predict(ENDS | {"x1": 0.8}), high)[0],
+        "contrast": _inside(fit.contrast(*(ENDS | {"x1": x} for x in ENDS["x1"])), high - low)[0],
+    }
 
 
-def coverage(beta, n, n_sim=2000):
-    found = pd.DataFrame(in_parallel(partial(_covers, beta, n), range(n_sim))).astype(float)
-    return {"beta": str(beta), "n": n, **found.mean()}
+def limits(beta, n, n_sim=400):
+    """The coverage of the limits themselves."""
+    return {"beta": str(beta), "n": n, **pd.DataFrame(in_parallel(partial(_covers, beta, n), range(n_sim))).mean()}
 
 
 def _rejects(family, n, beta, seed):
@@ -58,6 +66,5 @@ def rejections(family, n, covariates, slope, n_sim):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 2000
-    print(markdown(pd.DataFrame([coverage(*case, count) for case in INTERVALS])), end="\n\n", flush=True)
-    print(markdown(pd.DataFrame([rejections(*case) for case in TESTS])))
+    for study, cases in ((coverage, INTERVALS), (limits, INTERVALS[::3]), (rejections, TESTS)):
+        print(markdown(pd.DataFrame([study(*case) for case in cases])), end="\n\n", flush=True)

@@ -1,9 +1,8 @@
 """Do intervals cover when rows come in clusters, or from a survey with informative weights?
 
-Usage: python -m tests.validation.designs [samples]
+Usage: python -m tests.validation.designs
 """
 
-import sys
 from dataclasses import replace
 from functools import partial
 
@@ -21,7 +20,7 @@ CLUSTERS = [
     ("normal", 100, "unequal"), ("normal", 20, "own rho"), ("normal", 100, "own rho"),
     ("rank", 20, "equal"), ("probit", 20, "equal"), ("probit", 100, "unequal"),
 ]  # fmt: skip
-SURVEYS = [("normal", 15, 2), ("normal", 20, 4), ("normal", 60, 2), ("rank", 15, 2), ("bernoulli", 15, 2)]
+SURVEYS = [("normal", 15, 2, 2000), ("normal", 20, 4, 2000), ("rank", 15, 2, 1000), ("bernoulli", 15, 2, 1000)]
 
 
 def _responses(z, family):
@@ -127,13 +126,12 @@ def _survey_samples(family, strata, per_stratum, seeds):
     return pd.DataFrame([_survey_sample(sample, family, truth, seed) for sample, seed in zip(samples, seeds)])
 
 
-def survey_coverage(family, strata, per_stratum, n_sim=2000):
+def survey_coverage(family, strata, per_stratum, n_sim):
     batches = np.array_split(np.arange(n_sim), 8)
     found = pd.concat(in_parallel(partial(_survey_samples, family, strata, per_stratum), batches, 1)).astype(float)
-    return {"family": family, "strata x clusters": f"{strata} x {per_stratum}", **found.mean()}
+    return {"family": family, "strata x clusters": f"{strata} x {per_stratum}", "samples": n_sim, **found.mean()}
 
 
 if __name__ == "__main__":
-    samples = int(sys.argv[1]) if sys.argv[1:] else 2000
-    print(markdown(pd.DataFrame([cluster_coverage(*case, samples) for case in CLUSTERS])), end="\n\n", flush=True)
-    print(markdown(pd.DataFrame([survey_coverage(*case, samples) for case in SURVEYS])))
+    print(markdown(pd.DataFrame([cluster_coverage(*case) for case in CLUSTERS])), end="\n\n", flush=True)
+    print(markdown(pd.DataFrame([survey_coverage(*case) for case in SURVEYS])))
