@@ -30,6 +30,8 @@ N_BOOT, FEWEST = 2000, 100  # replicates, by default and at least
 _BATCH, _FEWEST_USABLE = 50, 20
 _MOST_ITERATIONS = 60  # a replicate that needs more has no maximum, and would take most of the time
 _ROWS_FOR_RATIO = 10  # for each coefficient of beta
+# A replicate on the Bernoulli boundary counts. Without those, a 5% test rejects 8% of the time at 100 rows.
+_FINITE = newton.CONVERGED, newton.BOUNDARY
 _FARTHEST = 40.0  # a working coefficient this far from its estimate is at the end of the link's range
 
 
@@ -114,12 +116,12 @@ class Calibrator:
             size = min(batch, last - start)
             drawn = simulate(size, np.random.default_rng([self.seed, start]))
             under = self.refit(drawn, size, held, null.theta, with_maxima=True)
-            usable = np.isin(under.codes, (newton.CONVERGED, newton.BOUNDARY))
+            usable = np.isin(under.codes, _FINITE)
             if self._uses_score(null):  # it balances the penalty's pull, so it is in proportion to the gap
                 found.append(null.gaps(under.thetas)[usable])
                 continue
             full = self.refit(drawn, size, self.penalty, null.theta, with_maxima=True)
-            usable &= full.codes == newton.CONVERGED  # as the data's own maximum is
+            usable &= np.isin(full.codes, _FINITE)
             roots = np.sqrt(np.maximum(2 * (full.maxima - under.maxima), 0.0))
             found.append(np.copysign(roots, null.gaps(full.thetas)[:, 0])[usable])
         return np.concatenate(found)

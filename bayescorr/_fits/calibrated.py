@@ -61,7 +61,7 @@ class Calibrated(NamedTuple):
         if np.isnan(limits).any() and np.isfinite(self.cov).all():
             warn(
                 FitWarning,
-                "Some calibrated limits are NaN, because hardly any data simulated near them have a regular maximum. "
+                "Some calibrated limits are NaN, because hardly any data simulated near them have a finite maximum. "
                 "Use model.sample().",
             )
         return limits[:, place.ravel()]
