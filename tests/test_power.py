@@ -71,7 +71,7 @@ def test_a_pilot_fit_supplies_the_model(kind):
 def test_sample_size_reaches_its_target():
     found = bc.sample_size([0.25, 1], 0.8, n_sim=400, **QUIET)
     assert found.power >= 0.8
-    again = bc.power_study(int(found), [0.25, 1], n_sim=1000, seed=2, progress=False)
+    again = bc.power_study(int(found), [0.25, 1], n_sim=1000, seed=2, size=False, progress=False)
     assert again.table["power"][0] == pytest.approx(0.8, abs=0.07)
 
 

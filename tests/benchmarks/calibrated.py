@@ -28,5 +28,5 @@ def measure(family, n):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bc.BayescorrWarning)
-    cases = [("normal", 100), ("normal", 1000), *((name, 100) for name in ("student", "bernoulli", "probit", "rank"))]
+    cases = [(name, 100) for name in ("normal", "student", "bernoulli")]
     print(f"{markdown(pd.DataFrame([measure(*case) for case in cases]), 2)}\n\n{machine()}")
