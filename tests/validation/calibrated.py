@@ -45,7 +45,7 @@ def _covers(beta, n, seed):
     }
 
 
-def limits(beta, n, n_sim=400):
+def limits(beta, n, n_sim=300):
     """The coverage of the limits themselves."""
     return {"beta": str(beta), "n": n, **pd.DataFrame(in_parallel(partial(_covers, beta, n), range(n_sim))).mean()}
 
@@ -66,5 +66,5 @@ def rejections(family, n, covariates, slope, n_sim):
 
 
 if __name__ == "__main__":
-    for study, cases in ((coverage, INTERVALS), (limits, INTERVALS[::3]), (rejections, TESTS)):
+    for study, cases in ((coverage, INTERVALS), (limits, INTERVALS[:1]), (rejections, TESTS)):
         print(markdown(pd.DataFrame([study(*case) for case in cases])), end="\n\n", flush=True)

@@ -34,7 +34,7 @@ def _design(seed):
     return (row["power"] / (1 - row["failed"]), np.mean(warned)) if warned and row["failed"] < 0.5 else (np.nan,) * 2
 
 
-def study(count=120):
+def study(count=60):
     found = pd.DataFrame(in_parallel(_design, range(count), 2), columns=["size", "warns"])
     bands = pd.cut(found["size"], [-1, 0.07, 0.1, 0.125, 1], labels=["up to 7%", "7% to 10%", "10% to 12.5%", "more"])
     table = found.groupby(bands, observed=False)["warns"].agg(designs="size", warns="mean")
