@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayescorr._engine.jit import Array
 from bayescorr._families.states import MISSING
-from bayescorr._problem.pools import Pool
+from bayescorr._problem.pools import Pool, by_sd
 from bayescorr._problem.problem import Penalised
 from bayescorr._problem.spec import Spec
 
@@ -49,7 +49,7 @@ def _short(term: Penalised) -> str:
 def _varying(spec: Spec, theta: Any, xp: Any) -> Variables:
     """The coefficients that vary by group, with their SDs and correlations."""
     plain, result = _plain_names(spec), Variables()
-    pools = {term.sd: (pool, row) for pool in spec.problem.pools for term, row in zip(pool.terms, pool.to_user)}
+    pools = by_sd(spec.problem.pools)
     for term in spec.problem.groupings:
         (pool, row), group = pools[term.sd], plain[term.label]
         name = _plain("_".join(filter(None, [term.block.part.name, group, term.slope_of])), result)

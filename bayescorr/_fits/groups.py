@@ -12,7 +12,7 @@ from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError
 from bayescorr._engine.jit import Array
 from bayescorr._fits.rows import Rows
-from bayescorr._problem.pools import Pool
+from bayescorr._problem.pools import Pool, by_sd
 from bayescorr._problem.problem import Penalised
 from bayescorr._problem.spec import Spec
 
@@ -28,7 +28,7 @@ def spreads(spec: Spec, thetas: Array) -> tuple[pd.Index, Array]:
     """Labels and draws of the SDs between groups, in the user's units."""
     if not (terms := spec.problem.groupings):
         raise BayescorrError("The model has no varying intercepts. Add a term such as (1 | school).")
-    pools = {term.sd: (pool, row) for pool in spec.problem.pools for term, row in zip(pool.terms, pool.to_user)}
+    pools = by_sd(spec.problem.pools)
     index = pd.MultiIndex.from_tuples([(term.label, _described(spec, term)) for term in terms], names=["group", "part"])
     return index, np.column_stack([pool.sd(np, thetas, row) for pool, row in (pools[term.sd] for term in terms)])
 

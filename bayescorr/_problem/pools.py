@@ -53,3 +53,8 @@ class Pool(NamedTuple):
         """Between those sums, along the last axis, in the order of `pairs`."""
         cov, (a, b) = self.covariance(xp, theta, weights), np.tril_indices(len(weights), -1)
         return cov[..., a, b] / xp.sqrt(cov[..., a, a] * cov[..., b, b])
+
+
+def by_sd(pools: Sequence[Pool]) -> dict[int, tuple[Pool, Array]]:
+    """Each term's pool and its row of `to_user`, by the place of the term's SD."""
+    return {term.sd: (pool, row) for pool in pools for term, row in zip(pool.terms, pool.to_user)}
