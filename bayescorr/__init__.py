@@ -14,6 +14,7 @@ from bayescorr._version import __version__
 
 if TYPE_CHECKING:
     from bayescorr import datasets, regcorr
+    from bayescorr import distributions as distributions
     from bayescorr._base.prior import Prior
     from bayescorr._design.survey import Survey
     from bayescorr._fits.base import Fit
@@ -61,7 +62,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("datasets", "regcorr"):
+    if name in ("datasets", "distributions", "regcorr"):
         return _import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:
@@ -70,4 +71,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted([*__all__, "distributions"])  # which is left out of `import *`, because it imports PyMC

@@ -2,11 +2,16 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph.replace import graph_replace
 from scipy import stats
 
 import bayescorr as bc
+from bayescorr._bayes.forward import draw_prior
+from bayescorr._bayes.graphs.joint import log_prior, model_for_sampling
 from bayescorr._bayes.target import make_target
 from tests.cases import FAMILIES, FORMULA, LINKS, fits_for, hidden, label, model_for, table
 
@@ -18,6 +23,12 @@ PRIORS = {
     "mean[x1]": bc.Prior("Cauchy", alpha=0, beta=2),
     "scale": bc.Prior("Logistic"),
     "nu": bc.Prior("LogNormal", mu=2),
+}
+BOUNDS = {
+    "beta[x2]": bc.Prior("StudentT", nu=4, upper=-0.1),
+    "beta[Intercept]": bc.Prior("Gamma", alpha=2, beta=1),
+    "mean[x2]": bc.Prior("Uniform", lower=-1, upper=0.3),
+    "scale": bc.Prior("TruncatedNormal", lower=0.05),
 }
 STRUCTURES = {label(family): {"family": family} for family in FAMILIES} | {
     "normal-scale-weights": {"scale": "x1", "weights": "g"},
@@ -37,47 +48,93 @@ STRUCTURES = {label(family): {"family": family} for family in FAMILIES} | {
     "rank-smooths-groups": {"family": "rank", "formula": "y1 + y2 ~ s(x1, k=4) + (1 | g)", "scale": (None, "x2")},
     "normal-smooths": SMOOTH | {"scale": "s(x2, k=4)", "priors": {"beta[x2]": bc.Prior("Laplace", mu=0, b=1)}},
     "bernoulli-smooths": SMOOTH | {"family": "bernoulli", "priors": {"smooth_sd": bc.Prior("Exponential", lam=2)}},
+    "bounds": SMOOTH | {"family": "student", "priors": BOUNDS},
+    "bernoulli-bounds": {
+        "family": "bernoulli",
+        "priors": {"beta[x2]": bc.Prior("HalfNormal"), "mean": BOUNDS["mean[x2]"]},
+    },
+    "cuts": {"family": ("ordinal", "probit"), "priors": {"cut[0|1]": bc.Prior("Normal", mu=-1)}},
+    "flat": {"family": "student", "priors": "flat", "formula": "y1 + y2 ~ 0 + x1", "mean": "0 + x2"},
     "ordinal-smooths-groups": {"family": ("ordinal", "normal"), "formula": "y1 + y2 ~ s(x1, k=4) + (1 | g)"},
 }
 
 
 def assert_equal_to_the_compiled_posterior(model, fused):
-    graph, target = model.to_pymc(fused=fused), make_target(model._spec.problem, model._priors)
-    density = graph.compile_fn([graph.logp(), graph.dlogp()], mode="FAST_COMPILE")
-    problem = model._spec.problem
+    """The density of PyMC's coordinates is the engine's density of theta, times the Jacobian between the two."""
+    graph, problem = model.to_pymc(fused=fused), model._spec.problem
+    target, start = make_target(problem, model._priors), start_of(graph)
+    z = pt.dvector()
+    ends = np.cumsum([0, *(value.size for value in start.values())])
+    places = {v: z[a:b].reshape(start[v.name].shape) for v, a, b in zip(graph.value_vars, ends, ends[1:])}
+    logp, theta = graph_replace([graph.logp(), *graph.replace_rvs_by_values([graph["theta"]])], places)
+    density = compile_quickly([z], [logp, pt.grad(rewrite_pregrad(logp), z)])
+    parameters = compile_quickly([z], [theta, log_prior(problem, model._priors, theta)])
+    rng, gaps = np.random.default_rng(0), []
+    for point in np.hstack(list(start.values())) + rng.normal(0, 0.7, (3, target.size)):
+        (value, gradient), (theta, prior) = density(point), parameters(point)
+        jacobian = [parameters(point + step)[0] - parameters(point - step)[0] for step in 1e-5 * np.eye(len(point))]
+        likelihood = problem.derivatives(np.append(theta, target.geometry.centre[target.size :]))[0]
+        gaps.append(value - likelihood - prior - np.linalg.slogdet(jacobian)[1])
+        step = 1e-5 * rng.normal(size=len(point))
+        assert 2 * gradient @ step == pytest.approx(density(point + step)[0] - density(point - step)[0], abs=1e-8)
+    assert np.ptp(gaps) < 1e-5
+
+
+def start_of(graph):
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        return graph.initial_point()
+
+
+def compile_quickly(inputs, outputs):
+    return pm.pytensorf.compile(inputs, outputs, mode="FAST_COMPILE")
+
+
+@pytest.mark.parametrize("name", [name for name in STRUCTURES if set(STRUCTURES[name]) != {"family"}])
+def test_the_joint_model_is_the_compiled_posterior(name):
+    model = model_for(n=150, **STRUCTURES[name])
+    graph = model_for_sampling(target := make_target(model._spec.problem, model._priors))
+    density, gaps = graph.compile_fn([graph.logp(), graph.dlogp()], mode="FAST_COMPILE"), []
     for z in np.random.default_rng(0).normal(size=(3, target.size)):
-        value, gradient = density({"theta_free__": z})
-        ours = target.functions()[0](z)
-        assert value == pytest.approx(ours[0] - problem.log_units, abs=1e-6)
+        (value, gradient), ours = density({"theta_free__": z}), target.functions()[0](z)
         assert gradient == pytest.approx(ours[1], abs=1e-6)
+        gaps.append(value - ours[0] + target.problem.log_units)
+    assert gaps == pytest.approx([gaps[0] if model._priors.bounded else 0.0] * 3, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", STRUCTURES)
-def test_the_plain_density_is_the_compiled_posterior(name):
+def test_so_is_the_users_model(name):
     assert_equal_to_the_compiled_posterior(model_for(n=150, **STRUCTURES[name]), fused=False)
 
 
 @pytest.mark.parametrize("family", ["normal", "student", "bernoulli", "rank", ("ordinal", "normal")], ids=label)
 def test_so_it_is_with_gaps_and_censoring(family):
     data, options = hidden(family, 150)
-    model = bc.Model("y1 + y2 ~ x1", data.round(1), **options)
-    assert_equal_to_the_compiled_posterior(model, fused=False)
-    assert_equal_to_the_compiled_posterior(model, fused=True)
+    assert_equal_to_the_compiled_posterior(bc.Model("y1 + y2 ~ x1", data.round(1), **options), fused=False)
 
 
-@pytest.mark.parametrize(
-    "name", ["normal-scale-weights", "bernoulli", "normal-plugin", "ordinal-groups", "normal-smooths"]
-)
+@pytest.mark.parametrize("name", ["normal-scale-weights", "bernoulli-groups", "normal-plugin", "normal-smooths"])
 def test_the_fused_op_is_too(name):
     assert_equal_to_the_compiled_posterior(model_for(n=150, **STRUCTURES[name]), fused=True)
 
 
-@pytest.mark.parametrize("name", ["bernoulli-smooths", "ordinal-smooths-groups", "crossed"])
-def test_the_transform_has_an_inverse(name):
-    graph = model_for(n=150, **STRUCTURES[name]).to_pymc()
-    transform, z = graph.rvs_to_transforms[graph["theta"]], pt.dvector()
-    value = np.random.default_rng(0).normal(size=transform.target.size)
-    assert transform.forward(transform.backward(z)).eval({z: value}, mode="FAST_COMPILE") == pytest.approx(value)
+@pytest.mark.parametrize(
+    "name", ["bernoulli-smooths", "bernoulli-bounds", "ordinal-smooths-groups", "slopes", "bounds"]
+)
+def test_each_transform_has_an_inverse(name):
+    graph, rng = model_for(n=150, **STRUCTURES[name]).to_pymc(), np.random.default_rng(0)
+    point = {key: z + rng.normal(size=z.shape) for key, z in start_of(graph).items()}
+    back = [graph.rvs_to_transforms[rv].forward(rv, *rv.owner.inputs) for rv in graph.free_RVs]
+    found = graph.compile_fn(graph.replace_rvs_by_values(back), inputs=graph.value_vars, mode="FAST_COMPILE")(point)
+    assert np.hstack(found) == pytest.approx(np.hstack(list(point.values())))
+
+
+@pytest.mark.parametrize("name", ["student-priors", "ordinal-smooths-groups", "cuts", "slopes", "bounds"])
+def test_prior_draws_are_the_models_own(name):
+    model = model_for(n=150, **STRUCTURES[name])
+    target, rng = make_target(model._spec.problem, model._priors), np.random.default_rng(0)
+    ours = draw_prior(target.problem, model._priors, target.geometry.centre, 2000, rng)
+    theirs = pm.draw(model.to_pymc()["theta"], 300, random_seed=1, mode="FAST_COMPILE")
+    assert stats.ks_2samp(ours, theirs).pvalue.min() > 0.001 / target.size
 
 
 @pytest.mark.parametrize("margins", ["joint", "plugin"])

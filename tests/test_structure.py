@@ -13,7 +13,7 @@ from tests.cases import ROOT
 # A module may import from its own layer and from earlier ones.
 LAYERS = """
     _version _base _tables _engine _families _design _problem _mle _bootstrap _bayes _plots _store _fits _power _report
-    datasets regcorr __init__ _cli __main__
+    datasets distributions regcorr __init__ _cli __main__
 """.split()  # noqa: SIM905
 # These see only plain tables and records.
 PLAIN = {"_tables": {"_base"}, "_plots": {"_base", "_engine"}, "_store": {"_base", "_version"}}
@@ -53,7 +53,11 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_the_public_surface():
-    assert {m.name for m in pkgutil.iter_modules(bc.__path__) if m.name[0] != "_"} == {"datasets", "regcorr"}
+    assert {m.name for m in pkgutil.iter_modules(bc.__path__) if m.name[0] != "_"} == {
+        "datasets",
+        "distributions",
+        "regcorr",
+    }
     assert all(getattr(bc, name).__doc__ for name in bc.__all__)
 
 

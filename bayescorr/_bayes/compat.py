@@ -31,6 +31,17 @@ def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     return xr.DataTree.from_dict(dict(groups)) if _DATA_TREES else az.InferenceData(**groups)
 
 
+def groups_of(run: Any) -> dict[str, xr.Dataset]:
+    """The groups of either container. Anything else has none."""
+    if isinstance(run, xr.DataTree):
+        return {name: group.to_dataset() for name, group in run.children.items()}
+    return (
+        {name: group for name, group in run.items() if isinstance(group, xr.Dataset)}
+        if isinstance(run, Mapping)
+        else {}
+    )
+
+
 def _dataset(values: Array) -> xr.Dataset:
     dims = ("chain", "draw", "item")[: values.ndim]
     return xr.Dataset({"x": (dims, values)}, {dim: np.arange(size) for dim, size in zip(dims, values.shape)})

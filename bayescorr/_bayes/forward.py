@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import logit
 
 from bayescorr._base.errors import BayescorrError
-from bayescorr._base.prior import Prior
+from bayescorr._base.prior import Prior, bounds_of, is_proper, untruncated
 from bayescorr._bayes.nuts import Settings, run_nutpie
 from bayescorr._bayes.target import make_target
 from bayescorr._engine import penalty
@@ -16,9 +18,37 @@ from bayescorr._problem.priors import PriorSet, standard_form
 from bayescorr._problem.problem import Problem
 
 _BATCH, _MOST_PROPOSALS = 2000, 400_000
+_FLAT = "A flat prior cannot be sampled. Use the default priors, or proper ones of your own."
 
 
-def _draw(prior: Prior, size: int, rng: np.random.Generator) -> Array:
+def _tails(prior: Prior) -> tuple[Array, Callable[[Array], Array]]:
+    """The untruncated distribution's probabilities at the two bounds, from the nearer tail; and their inverse."""
+    from scipy import stats
+
+    kind, location, scale, shape, _ = standard_form(untruncated(prior))
+    plain = {penalty.NORMAL: stats.norm, penalty.LAPLACE: stats.laplace, penalty.LOGISTIC: stats.logistic}
+    shaped = {penalty.STUDENT: stats.t, penalty.GAMMA: stats.gamma, penalty.LOG_NORMAL: stats.lognorm}
+    law = plain[kind](location, scale) if kind in plain else shaped[kind](shape, location, scale)
+    tail, inverse = (law.sf, law.isf) if bounds_of(prior)[0] > location else (law.cdf, law.ppf)
+    return np.sort(tail(bounds_of(prior))), inverse
+
+
+def log_mass(prior: Prior) -> float:
+    """Of the untruncated density within the bounds; 0 if that is infinite."""
+    if untruncated(prior).name == "Flat":
+        return float(np.log(np.ptp(bounds_of(prior)))) if is_proper(prior) else 0.0
+    return float(np.log(max(np.ptp(_tails(prior)[0]), 1e-300) * (2 if prior.name.startswith("Half") else 1)))
+
+
+def draw(prior: Prior, size: int, rng: np.random.Generator) -> Array:
+    """A truncated prior is drawn by inversion, which gives NaN if its bounds are too far out."""
+    if not is_proper(prior):
+        raise BayescorrError(_FLAT)
+    if untruncated(prior).name == "Flat":
+        return rng.uniform(*bounds_of(prior), size)
+    if prior != untruncated(prior):
+        (low, high), inverse = _tails(prior)
+        return np.nan_to_num(inverse(rng.uniform(low, high, size)), nan=np.nan, posinf=np.nan, neginf=np.nan)
     kind, location, scale, shape, _ = standard_form(prior)
     standard = {
         penalty.NORMAL: lambda: rng.standard_normal(size),
@@ -32,7 +62,7 @@ def _draw(prior: Prior, size: int, rng: np.random.Generator) -> Array:
 
 
 def _propose(problem: Problem, priors: PriorSet, fixed: Array, size: int, rng: np.random.Generator) -> Array:
-    z = np.column_stack([np.zeros(size) if prior is None else _draw(prior, size, rng) for prior in priors.priors])
+    z = np.column_stack([np.zeros(size) if prior is None else draw(prior, size, rng) for prior in priors.priors])
     ordered = [b.at for b in problem.blocks.values() if b.part.increasing]
     for at in ordered:
         if len(set(priors.priors[at])) == 1:  # sorting exchangeable draws is the same as rejecting disorder
@@ -65,7 +95,7 @@ def draw_prior(problem: Problem, priors: PriorSet, fixed: Array, size: int, rng:
     Draws are exact, by rejection, unless so few are feasible that NUTS on the prior is needed.
     """
     if not priors.is_proper:
-        raise BayescorrError("A flat prior cannot be sampled. Use the default priors, or proper ones of your own.")
+        raise BayescorrError(_FLAT)
     accepted, count = [], 0
     batch = int(np.clip(2**22 // len(fixed), 1, _BATCH if problem.family.bound_kernel else max(size, 20)))
     while count < size:

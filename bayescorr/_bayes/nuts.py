@@ -66,6 +66,19 @@ class Chains(NamedTuple):
     statistics: dict[str, Array]
 
 
+def with_held(sampled: Array, theta: Array) -> Array:
+    """Draws of the sampled parameters, followed by the rest of theta."""
+    held = theta[sampled.shape[-1] :]
+    return np.concatenate([sampled, np.broadcast_to(held, (*sampled.shape[:2], len(held)))], axis=2)
+
+
+def statistics_in(sample_stats: Any, shape: tuple[int, ...]) -> dict[str, Array]:
+    """Those of the statistics that a run has. One that is not by NUTS has no energies, and no draw diverges."""
+    names = {ours: name for ours, theirs in _STATISTICS.items() for name in (theirs, ours) if name in sample_stats}
+    found = {ours: np.array(sample_stats[name]) for ours, name in names.items()}
+    return {"diverging": np.zeros(shape, bool)} | {name: each for name, each in found.items() if each.shape == shape}
+
+
 def _start(target: Target, seed: int) -> Array:
     """A point about one posterior SD from the mode in each coordinate, so that the chains start apart."""
     density, z = target.functions()[0], np.random.default_rng(seed).uniform(-1.5, 1.5, target.size)
@@ -129,8 +142,8 @@ def run_nutpie(target: Target, settings: Settings) -> Chains:
         except KeyboardInterrupt:
             sampler.cancel()
             raise
-    statistics = {ours: np.array(trace.sample_stats[theirs]) for ours, theirs in _STATISTICS.items()}
-    return Chains(np.array(trace.posterior["theta"]), statistics)
+    thetas = np.array(trace.posterior["theta"])
+    return Chains(thetas, statistics_in(trace.sample_stats, thetas.shape[:2]))
 
 
 def _workers(settings: Settings) -> dict[str, Any]:
@@ -145,25 +158,23 @@ def _workers(settings: Settings) -> dict[str, Any]:
     return {"cores": min(settings.cores, settings.chains) if parallel else 1, "mp_ctx": context}
 
 
-def run_pymc(target: Target, model: Any, settings: Settings) -> Chains:
+def run_pymc(target: Target, settings: Settings) -> Chains:
     """PyMC's own NUTS, on the target's PyMC model."""
-    import pymc as pm
+    from bayescorr._bayes.graphs.joint import model_for_sampling, pm
 
     tune, accept = settings.completed(target.problem)
     progress = settings.progress and is_writable(sys.stdout) and is_writable(sys.stderr)
     with ignoring(".*Numba will use object mode|.*multi-threaded, use of fork"):
         trace = pm.sample(
             settings.draws, tune=tune, chains=settings.chains, **_workers(settings),
-            random_seed=settings.seed, target_accept=accept, model=model, var_names=["theta"],
+            random_seed=settings.seed, target_accept=accept, model=model_for_sampling(target), var_names=["theta"],
             compute_convergence_checks=False,
             **({"nuts_sampler": "pymc"} if progress else compat.own_sampler(pm) | {"progressbar": False}),
         )  # fmt: skip
     sampled = np.array(trace.posterior["theta"])
     if sampled.shape[:2] != (settings.chains, settings.draws):  # PyMC returns what it has after Ctrl-C
         raise KeyboardInterrupt
-    thetas = np.tile(target.geometry.centre, (*sampled.shape[:2], 1))
-    thetas[..., : target.size] = sampled
-    return Chains(thetas, {name: np.array(trace.sample_stats[name]) for name in _STATISTICS})
+    return Chains(with_held(sampled, target.geometry.centre), statistics_in(trace.sample_stats, sampled.shape[:2]))
 
 
 def quick_posterior(problem: Problem, priors: PriorSet, draws: int, seed: int) -> Array | None:

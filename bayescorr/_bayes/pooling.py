@@ -11,7 +11,7 @@ from scipy import sparse
 from bayescorr._engine import newton
 from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import Penalty
-from bayescorr._engine.pools import Pools, room_for
+from bayescorr._engine.pools import FIRST_SHIFT, INFORMATION, LAST_SHIFT, TERMS, Pools, room_for
 from bayescorr._families.states import MISSING
 from bayescorr._problem.pools import Pool
 from bayescorr._problem.problem import Block, Problem
@@ -221,3 +221,12 @@ def packed(quadratics: Sequence[Quadratic], size: int) -> Pools:
         np.concatenate(informations), pulls, spreads, stretches, np.concatenate(shifts).astype(np.int64),
         np.concatenate(amounts),
     )  # fmt: skip
+
+
+def unpacked(pools: Pools, pool: Pool, theta: Array) -> tuple[Array, Array]:
+    """A pool's information (member, term, term) and pull (member, term), with the other parameters at theta."""
+    row = next(row for row in pools.table if pools.terms[row[TERMS], 0] == pool.terms[0].sd)
+    (k, m), own, pull = pool.places.shape, slice(*row[[FIRST_SHIFT, LAST_SHIFT]]), pools.pulls[pool.places.ravel()]
+    np.subtract.at(pull, pools.shifts[own, 0], pools.amounts[own] * theta[pools.shifts[own, 1]])
+    information = pools.information[row[INFORMATION] :][: k * k * m].reshape(k, k, m)
+    return (information / pool.spreads**2).T, (pull.reshape(k, m) / pool.spreads).T

@@ -4,25 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bayescorr._base.errors import BayescorrError
-from bayescorr._bayes import pooling
+from bayescorr._bayes import bounds, pooling
 from bayescorr._engine import block, newton
 from bayescorr._engine.jit import Array, address
 from bayescorr._engine.penalty import LAPLACE, NORMAL, add_penalty, joined, normal_penalty
 from bayescorr._engine.pools import room_for
-from bayescorr._engine.posterior import FREE, SHIFT, SHRINK, Geometry, farthest, log_posterior
+from bayescorr._engine.posterior import FREE, SHIFT, SHRINK, Bounds, Geometry, farthest, log_posterior
 from bayescorr._mle import smoothing
 from bayescorr._mle.estimate import Estimate
 from bayescorr._problem.priors import PriorSet
 from bayescorr._problem.problem import Problem
 
+_CENTRAL = 1.0  # the barrier's weight at which a bounded coefficient's mode is in the midst of its posterior
 
-def prior_information(problem: Problem, priors: PriorSet, theta: Array, kinks: bool = False) -> Array:
+
+def prior_information(
+    problem: Problem, priors: PriorSet, theta: Array, kinks: bool = False, barrier: float = 0.0
+) -> Array:
     """Minus the log prior's Hessian. Without `kinks`, a Laplace prior counts as a normal of its variance."""
-    work, penalty = problem.workspace(), priors.penalty(problem.n_fixed)
+    work, penalty = problem.workspace(), priors.penalty(problem.n_fixed, barrier=barrier)
     if not kinks:
         pointed = penalty.kinds[:, 0] == LAPLACE
         penalty.kinds[pointed, 0] = NORMAL
@@ -31,19 +36,23 @@ def prior_information(problem: Problem, priors: PriorSet, theta: Array, kinks: b
     return -work.hess
 
 
-def posterior_mode(problem: Problem, priors: PriorSet, sd_priors: bool = True) -> Estimate:
+def posterior_mode(
+    problem: Problem, priors: PriorSet, sd_priors: bool, barrier: float, start: Array | None = None
+) -> Estimate:
     """The mode of the coefficients, with whatever varies by group held at zero.
 
     Each smooth's SD is at the mode of its logarithm's marginal posterior. The joint mode would put it at zero.
     """
     on_sds = priors.penalty(first=problem.n_fixed) if sd_priors else None
-    return smoothing.maximum(problem, priors.penalty(problem.n_fixed), on_sds, max_iter=1000)
+    penalty = priors.penalty(problem.n_fixed, barrier=barrier)
+    return smoothing.maximum(bounds.starting_inside(problem, priors), penalty, on_sds, start, max_iter=1000)
 
 
 def _spread(problem: Problem, priors: PriorSet, theta: Array) -> Array:
     """An approximate covariance of the parameters that have priors of their own, given those that vary by group."""
     size = len(priors.priors)
-    information = np.nan_to_num(-problem.derivatives(theta)[2] + prior_information(problem, priors, theta))
+    of_prior = prior_information(problem, priors, theta, barrier=_CENTRAL)
+    information = np.nan_to_num(of_prior - problem.derivatives(theta)[2])
     values, vectors = np.linalg.eigh((information + np.diag(problem.precision(theta)))[:size, :size])
     cov = np.zeros((size, size))
     cov[: len(values), : len(values)] = (vectors / np.maximum(np.abs(values), 0.25)) @ vectors.T
@@ -66,7 +75,7 @@ def _affine(problem: Problem, theta: Array, cov: Array) -> tuple[Array, Array]:
     return centre, root
 
 
-def _bound(problem: Problem, theta: Array, cov: Array) -> tuple[int, Array, Array, float, float, int]:
+def _feasible(problem: Problem, theta: Array, cov: Array) -> tuple[int, Array, Array, float, float, int]:
     """The map onto the feasible set, softened over about one posterior SD of the distance to its edge."""
     constant, shrunk, normal = np.zeros((3, len(theta)))
     kernel, shift = problem.family.bound_kernel, problem.link.low == 0
@@ -87,6 +96,14 @@ def _bound(problem: Problem, theta: Array, cov: Array) -> tuple[int, Array, Arra
     return SHIFT if shift else SHRINK, constant, shrunk, float(share), float(sharpness), address(kernel)
 
 
+def _with_bounds(geometry: Geometry, found: Bounds, theta: Array) -> Geometry:
+    if geometry.bound != FREE:
+        kept = bounds.beside_feasibility(found, theta, geometry.constant, geometry.shrunk)
+        geometry, found = (geometry._replace(bound=FREE), found) if kept is None else (geometry, kept)
+    geometry.centre[: found.rows.shape[1]] += bounds.unclamping(found, theta)
+    return geometry._replace(bounds=found)
+
+
 @dataclass(frozen=True, eq=False)
 class Target:
     problem: Problem
@@ -98,13 +115,18 @@ class Target:
     def size(self) -> int:
         return self.problem.n_sampled
 
+    @cached_property
+    def middle(self) -> Array:
+        """The parameters at z = 0."""
+        return self.functions()[1](np.zeros(self.size))
+
     def functions(self) -> tuple[Callable[[Array], tuple[float, Array]], Callable[[Array], Array]]:
         """For one thread: z to its log density and gradient, and z to the parameters."""
         ridge, held = self.problem.ridge, normal_penalty(self.problem.ridge)
         held.shapes[:, 3] = np.log(ridge[ridge > 0] / (2 * np.pi)) / 2  # as a prior, it is normalised
         penalty = joined(self.priors.penalty(), held)
         fixed = self.geometry, self.problem.stage(), penalty, self.problem.data
-        scratch, memory, size = (block.aligned(block.LENGTH), np.zeros((5, len(self.geometry.centre))), self.size)
+        scratch, memory, size = (block.aligned(block.LENGTH), np.zeros((7, len(self.geometry.centre))), self.size)
         room = np.zeros(sum(room_for(*pool.places.shape) for pool in self.problem.pools))
 
         def density(z: Array) -> tuple[float, Array]:
@@ -120,7 +142,7 @@ class Target:
 
 def make_target(problem: Problem, priors: PriorSet) -> Target:
     problem = problem.merged()[0]
-    mode = posterior_mode(problem, priors)
+    mode = posterior_mode(problem, priors, True, _CENTRAL)
     if problem.plugin and mode.code == newton.SEPARATED:
         raise BayescorrError(
             "The plug-in margins have no finite estimate (separation), so there is nothing to hold fixed. "
@@ -129,10 +151,11 @@ def make_target(problem: Problem, priors: PriorSet) -> Target:
     theta = mode.theta
     if not mode.finite:
         fresh = slice(problem.n_beta if problem.plugin else None)
-        theta[fresh] = problem.start[fresh]
+        theta[fresh] = bounds.starting_inside(problem, priors).start[fresh]
     quadratics, p = pooling.of_smooths(problem, theta) if problem.smooths else [], problem.n_beta
     if problem.groupings:
-        penalty, beta = joined(priors.penalty(problem.n_fixed), problem.penalty(theta)), theta[:p].copy()
+        penalty = joined(priors.penalty(problem.n_fixed, barrier=_CENTRAL), problem.penalty(theta))
+        beta = theta[:p].copy()
         theta, of_groups, added = pooling.of_groups(problem, penalty, theta)
         quadratics, cov = quadratics + of_groups, _spread(problem, priors, theta)
         cov[: problem.n_fixed, : problem.n_fixed] += added
@@ -142,5 +165,8 @@ def make_target(problem: Problem, priors: PriorSet) -> Target:
     else:
         cov = _spread(problem, priors, theta)
     pools = pooling.packed(quadratics, len(theta)) if quadratics else None
-    maps = *_affine(problem, theta, cov), problem.positive, pools, *_bound(problem, theta, cov)
-    return Target(problem, priors, Geometry(*maps), mode.finite)
+    centre, root = _affine(problem, theta, cov)
+    geometry = Geometry(centre, root, problem.positive, pools, None, *_feasible(problem, theta, cov))
+    if priors.bounded:
+        geometry = _with_bounds(geometry, bounds.in_units_of(cov, problem, priors), theta)
+    return Target(problem, priors, geometry, mode.finite)

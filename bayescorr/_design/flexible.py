@@ -107,3 +107,24 @@ def flexible_designs(terms: Sequence[Sequence[Variable]], weights: Array) -> dic
         spreads = np.where(own < 0, of_level, of_score / np.maximum(own, 1))
         designs[role] = Design(Basis(names, identity, identity, True, len(own)), q, (), spreads)
     return designs
+
+
+def _nearest(variable: Variable, n: int) -> Variable:
+    """The rows after the first n take the nearest of those rows' values. A score changes only at such a value."""
+    known, values = np.unique(variable.values[:n]), variable.values.copy()
+    if not variable.discrete:
+        values[n:] = known[np.searchsorted((known[1:] + known[:-1]) / 2, values[n:])]
+    return variable._replace(values=values)
+
+
+def for_new_rows(terms: Sequence[Sequence[Variable]], weights: Array, n_new: int) -> Array:
+    """The columns in new rows, one in each row. The variables have the fitted rows, and then the new ones."""
+    n, terms = len(weights), [[_nearest(variable, len(weights)) for variable in term] for term in terms]
+    fitted = flexible_designs([[variable.take(slice(n)) for variable in term] for term in terms], weights)["mean"].q
+    both = flexible_designs(terms, np.append(weights, np.zeros(n_new)))["mean"].q
+    if len(both) != len(fitted) or not np.allclose(both[:, :n], fitted):
+        raise BayescorrError(
+            "The default curves of a rank margin do not extend to these rows, which combine covariates in a way that "
+            "no fitted row does. Leave those rows out, or give mean= and scale=."
+        )
+    return both[:, n:]

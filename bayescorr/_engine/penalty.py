@@ -9,7 +9,7 @@ import numpy as np
 
 from bayescorr._engine.jit import Array, compiled, entry
 
-NORMAL, STUDENT, LAPLACE, LOGISTIC, GAMMA, LOG_NORMAL = range(6)
+NORMAL, STUDENT, LAPLACE, LOGISTIC, GAMMA, LOG_NORMAL, BARRIER = range(7)
 IDENTITY, EXPONENTIAL, DEGREES = range(3)  # the function of z that a prior is on: z, exp(z) or nu(z)
 
 # The Student family's parameter is v, with 1 / nu = 1 / MOST_NU + v**2. Normal tails are then the
@@ -64,6 +64,8 @@ def _density(kind: int, t: float, shape: float) -> tuple[float, float, float]:
         slope = math.tanh(t / 2)
         return -shape * (abs(t) + 2 * math.log1p(math.exp(-abs(t)))), -shape * slope, shape * (slope * slope - 1) / 2
     u = np.log(t)
+    if kind == BARRIER:  # of weight `shape`. At weight 0 it is a wall, with NaN beyond it.
+        return shape * u, shape / t, -shape / (t * t)
     if kind == GAMMA:
         return (shape - 1) * u - t, (shape - 1) / t - 1, (1 - shape) / (t * t)
     precision = 1 / (shape * shape)

@@ -1,11 +1,12 @@
 """The log posterior and its gradient, in the unconstrained coordinates z that NUTS moves in.
 
-Four maps lead from z to the parameters, and each adds its log Jacobian.
+Five maps lead from z to the parameters, and each adds its log Jacobian.
 
 1. An affine map, from a normal approximation at the mode.
 2. exp for a positive parameter, and for the gap between one threshold and the next.
 3. The penalised coefficients, given the other parameters: see `pools`.
-4. A map onto the correlations that binary margins allow, which is the identity far from the bound. With g the
+4. A soft clamp on each coefficient whose prior is bounded: see `Bounds`.
+5. A map onto the correlations that binary margins allow, which is the identity far from the bound. With g the
    largest extremity of any row (see `Family.bound_kernel`) and k the sharpness:
 
    - `SHIFT`, for the logistic link, lowers the intercept so that g becomes -softplus(-k g) / k.
@@ -31,11 +32,23 @@ from bayescorr._engine.pools import Pools, add_prior, chain_back, spread_out
 FREE, SHIFT, SHRINK = range(3)
 
 
+class Bounds(NamedTuple):
+    """Each t = row @ theta becomes t + softplus(lower - t) - softplus(t - upper), by a move along its direction.
+
+    t is a coefficient in units of about one posterior SD. A direction changes its own t by 1, and no other t.
+    """
+
+    rows: Array
+    directions: Array
+    ends: Array  # rows of (lower, upper)
+
+
 class Geometry(NamedTuple):
-    centre: Array  # of all parameters, before maps 2 to 4; those that are not sampled stay here
+    centre: Array  # of all parameters, before maps 2 to 5; those that are not sampled stay here
     root: Array  # map 1, on the first len(root) parameters; zero for the penalised ones among them
     positive: Array  # rows of (parameter, the parameter it lies above or -1)
     pools: Pools | None
+    bounds: Bounds | None
     bound: int
     constant: Array  # the direction that adds 1 to the correlation's linear predictor
     shrunk: Array  # 1 for each parameter that SHRINK moves
@@ -68,6 +81,34 @@ def farthest(
 @compiled
 def _softplus(x: float) -> float:
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+@compiled
+def _clamp(bounds: Bounds | None, theta: Array, pressed: Array) -> float:
+    """Map 4, and its log Jacobian less a constant. Each t's two softplus terms go to `pressed`."""
+    log_jacobian = 0.0
+    if bounds is not None:
+        for r in range(len(bounds.rows)):
+            t = 0.0
+            for j in range(bounds.rows.shape[1]):
+                t += bounds.rows[r, j] * theta[j]
+            up, down = _softplus(bounds.ends[r, 0] - t), _softplus(t - bounds.ends[r, 1])
+            for j in range(bounds.rows.shape[1]):
+                theta[j] += (up - down) * bounds.directions[r, j]
+            pressed[0, r], pressed[1, r] = up, down
+            log_jacobian -= up + down
+    return log_jacobian
+
+
+@compiled
+def _back_through_clamp(bounds: Bounds | None, pressed: Array, grad: Array) -> None:
+    if bounds is not None:
+        for r in range(len(bounds.rows)):
+            along, up, down = 0.0, -math.expm1(-pressed[0, r]), -math.expm1(-pressed[1, r])
+            for j in range(bounds.rows.shape[1]):
+                along += bounds.directions[r, j] * grad[j]
+            for j in range(bounds.rows.shape[1]):
+                grad[j] += bounds.rows[r, j] * (up - down - (up + down) * along)
 
 
 @inline
@@ -103,7 +144,7 @@ def _back_to_z(geometry: Geometry, theta: Array, grad: Array, room: Array, out: 
 
 
 class _Squeeze(NamedTuple):
-    """What map 4 did."""
+    """What map 5 did."""
 
     extremity: float
     middle: float
@@ -113,7 +154,7 @@ class _Squeeze(NamedTuple):
 
 @inline
 def _squeeze(geometry: Geometry, stage: Stage, data: Array, scratch: Array, memory: Array) -> _Squeeze:
-    """Map 4, from memory[1] to memory[0]. The extremity's gradient goes to memory[3], and the middle's to memory[4]."""
+    """Map 5, from memory[1] to memory[0]. The extremity's gradient goes to memory[3], and the middle's to memory[4]."""
     theta, inner, kernel, k = memory[0], memory[1], geometry.bound_kernel, geometry.sharpness
     middle, share = 0.0, geometry.middle_share
     if share != 0:
@@ -132,7 +173,7 @@ def _squeeze(geometry: Geometry, stage: Stage, data: Array, scratch: Array, memo
 
 @inline
 def _back_through_squeeze(geometry: Geometry, squeeze: _Squeeze, memory: Array) -> None:
-    """The chain rule through map 4, with its Jacobian, on the gradient in memory[2]."""
+    """The chain rule through map 5, with its Jacobian, on the gradient in memory[2]."""
     theta, grad, of_extremity, of_middle, k = memory[0], memory[2], memory[3], memory[4], geometry.sharpness
     level = outward = steepness = 0.0
     for j in range(len(theta)):
@@ -160,6 +201,7 @@ def log_posterior(
     """
     theta, inner, grad, order = memory[0], memory[1], memory[2], np.int64(1)
     value, squeeze = _unbounded(geometry, z, inner, room), _Squeeze(0.0, 0.0, 0.0, 0.0)
+    value += _clamp(geometry.bounds, inner, memory[5:])
     for j in range(len(theta)):
         theta[j] = inner[j]
     if geometry.bound != FREE:
@@ -171,5 +213,6 @@ def log_posterior(
     value += add_penalty(penalty, theta, order, grad, memory) + add_prior(geometry.pools, theta, grad, room)
     if squeeze.softplus > 0:
         _back_through_squeeze(geometry, squeeze, memory)
+    _back_through_clamp(geometry.bounds, memory[5:], grad)
     _back_to_z(geometry, inner, grad, room, out)
     return value if np.isfinite(value) else -np.inf

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayescorr._base.errors import BayescorrError
 from bayescorr._engine.jit import Array, Kernel
-from bayescorr._families.links import Link
+from bayescorr._families.links import Link, Rho
 from bayescorr._families.margins.base import Margin
 from bayescorr._families.parts import BETA, Part
 from bayescorr._families.states import Pairs
@@ -54,7 +54,7 @@ class Family(ABC):
         """The compiled row likelihood; see `bayescorr._engine.block`."""
 
     @abstractmethod
-    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link, states: Array | None = None) -> Any:
+    def density(self, pt: Any, y: Any, predictors: Predictors, rho: Rho, states: Array | None = None) -> Any:
         """The log-likelihood of each row, written with the module `pt`, which is pytensor.tensor."""
 
     @abstractmethod

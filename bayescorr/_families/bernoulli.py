@@ -32,7 +32,7 @@ from bayescorr._engine.block import (
 )
 from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline, log
 from bayescorr._families.base import Family, Plugin, Predictors
-from bayescorr._families.links import Link, correlation
+from bayescorr._families.links import Link, Rho, correlation
 from bayescorr._families.margins.categorical import Binary
 from bayescorr._families.parts import Mean, Part
 from bayescorr._families.states import MISSING, Pairs
@@ -233,6 +233,11 @@ def _extremity(b: Pointer, m: int, order: int, low: float, gain: float, middle: 
         b[d1(0) + i], b[d1(1) + i], b[d1(2) + i] = in_eta, in_first, -side * in_first
 
 
+def correlation_bounds(xp: Any, a1: Any, a2: Any) -> tuple[Any, Any]:
+    """The range of rho that two marginal logits allow. `xp` is NumPy or pytensor.tensor."""
+    return -xp.exp(-xp.abs(a1 + a2) / 2), xp.exp(-xp.abs(a1 - a2) / 2)
+
+
 @dataclass(frozen=True)
 class _LogitMargin(Binary):
     name: ClassVar[str] = "bernoulli"
@@ -267,17 +272,15 @@ class Bernoulli(Family):
         return pt.exp(-pt.abs(predictors["mean1"] - side * predictors["mean2"]) / 2 - _LEAST_GAP)
 
     def bounds(self, predictors: Predictors) -> tuple[Array, Array]:
-        a1, a2 = predictors["mean1"], predictors["mean2"]
-        return -np.exp(-np.abs(a1 + a2) / 2), np.exp(-np.abs(a1 - a2) / 2)
+        return correlation_bounds(np, predictors["mean1"], predictors["mean2"])
 
-    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link, states: Array | None = None) -> Any:
-        rho, a1, a2 = link.tensors(pt, predictors["beta"])[0], predictors["mean1"], predictors["mean2"]
-        s1, s2 = 2 * y[:, 0] - 1, 2 * y[:, 1] - 1
+    def density(self, pt: Any, y: Any, predictors: Predictors, rho: Rho, states: Array | None = None) -> Any:
+        a1, a2, s1, s2 = predictors["mean1"], predictors["mean2"], 2 * y[..., 0] - 1, 2 * y[..., 1] - 1
         seen1, seen2 = (1.0, 1.0) if states is None else 1.0 * (states != MISSING).T
         margins = seen1 * pt.log(pt.sigmoid(s1 * a1)) + seen2 * pt.log(pt.sigmoid(s2 * a2))
-        value = margins + pt.log1p(seen1 * seen2 * rho * s1 * s2 * pt.exp(-(s1 * a1 + s2 * a2) / 2))
-        possible = (rho >= -pt.exp(-pt.abs(a1 + a2) / 2)) & (rho <= pt.exp(-pt.abs(a1 - a2) / 2))
-        return pt.switch(possible, value, -np.inf)
+        value = margins + pt.log1p(seen1 * seen2 * rho.value * s1 * s2 * pt.exp(-(s1 * a1 + s2 * a2) / 2))
+        lower, upper = correlation_bounds(pt, a1, a2)
+        return pt.switch((rho.value >= lower) & (rho.value <= upper), value, -np.inf)
 
     def simulate(self, rho: Array, predictors: Predictors, rng: np.random.Generator) -> Array:
         return draw_pairs(expit(predictors["mean1"]), expit(predictors["mean2"]), rho, rng)

@@ -15,7 +15,7 @@ from bayescorr._engine.block import ODDS, SPARE1, SPARE2, VALUE, WEIGHT, Y1, Y2,
 from bayescorr._engine.jit import Pointer, exp, inline
 from bayescorr._families.base import Predictors
 from bayescorr._families.gaussian import Gaussian
-from bayescorr._families.links import Link, correlation
+from bayescorr._families.links import Rho, correlation
 from bayescorr._families.margins.normal import NormalMargin
 from bayescorr._families.parts import BETA, Part
 
@@ -85,11 +85,11 @@ def write(b: Pointer, i: int, second: bool, f: float, pull: float, g: Any, piece
         b[d2(3, 3) + i], b[d2(4, 4) + i] = t1 * e1, t2 * e2
 
 
-def quadratic_form(pt: Any, y: Any, predictors: Predictors, link: Link) -> tuple[Any, Any]:
+def quadratic_form(pt: Any, y: Any, predictors: Predictors, rho: Rho) -> tuple[Any, Any]:
     """Q, and the rest of the log-likelihood besides f(Q), in PyTensor."""
-    _, plus, minus = link.tensors(pt, predictors["beta"])
-    e1 = (y[:, 0] - predictors["mean1"]) * pt.exp(-predictors["scale1"])
-    e2 = (y[:, 1] - predictors["mean2"]) * pt.exp(-predictors["scale2"])
+    _, plus, minus = rho
+    e1 = (y[..., 0] - predictors["mean1"]) * pt.exp(-predictors["scale1"])
+    e2 = (y[..., 1] - predictors["mean2"]) * pt.exp(-predictors["scale2"])
     q = pt.sqr(e1 + e2) / (2 * plus) + pt.sqr(e1 - e2) / (2 * minus)
     return q, -0.5 * pt.log(plus * minus) - predictors["scale1"] - predictors["scale2"] - LOG_2PI
 

@@ -11,7 +11,7 @@ from scipy.special import log_ndtr
 from bayescorr._engine.jit import Array, Kernel, address
 from bayescorr._families import gaussian_kernel
 from bayescorr._families.base import Family, Predictors, correlated_normals
-from bayescorr._families.links import Link
+from bayescorr._families.links import Rho
 from bayescorr._families.margins.base import LatentMargin
 from bayescorr._families.rectangle import LOG_ROOT_2PI, OPEN, log_interval_tensor, log_rectangle_tensor
 from bayescorr._families.states import EXACT, LEFT, RIGHT, Pairs
@@ -96,9 +96,9 @@ class Gaussian(Family):
         upper = xp.where(state == EXACT, second, xp.where(state == LEFT, xp.where(is_point, first, second), OPEN))
         return _Coordinates(lower, upper, is_point & (state == EXACT), margin.continuous, True)
 
-    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link, states: Array | None = None) -> Any:
+    def density(self, pt: Any, y: Any, predictors: Predictors, rho: Rho, states: Array | None = None) -> Any:
         one, two = (self._coordinates(pt, r, Pairs(y, states), predictors) for r in (0, 1))
-        inputs = [one.first, one.second, two.first, two.second, *link.tensors(pt, predictors["beta"])]
+        inputs = [one.first, one.second, two.first, two.second, *rho]
         cases = [(first, second) for first in one.kinds for second in two.kinds]
         if len(cases) == 1:
             return _density(pt, cases[0], *inputs)

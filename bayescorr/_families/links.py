@@ -15,6 +15,18 @@ from bayescorr._base import arguments
 from bayescorr._engine.jit import Array, inline
 
 
+class Rho(NamedTuple):
+    """A correlation, with 1 plus it and 1 minus it."""
+
+    value: Any
+    plus: Any
+    minus: Any
+
+    @classmethod
+    def of(cls, value: Any) -> Rho:
+        return cls(value, 1 + value, 1 - value)
+
+
 @dataclass(frozen=True)
 class Link:
     name: str
@@ -33,10 +45,10 @@ class Link:
         one, two = first @ theta[: first.shape[1]], second @ theta[: first.shape[1]]
         return self.rho(one) - self.rho(two), self.slope(one)[:, None] * first - self.slope(two)[:, None] * second
 
-    def tensors(self, pt: Any, eta: Any) -> tuple[Any, Any, Any]:
-        """rho, 1 + rho and 1 - rho in PyTensor, the last two without cancellation."""
+    def tensors(self, pt: Any, eta: Any) -> Rho:
+        """The correlation in PyTensor, without cancellation near 1 and -1."""
         rise = (1 - self.low) * pt.sigmoid(self.gain * eta)
-        return self.low + rise, 1 + self.low + rise, (1 - self.low) * pt.sigmoid(-self.gain * eta)
+        return Rho(self.low + rise, 1 + self.low + rise, (1 - self.low) * pt.sigmoid(-self.gain * eta))
 
 
 class Measure(NamedTuple):

@@ -13,7 +13,7 @@ from bayescorr._families import elliptical
 from bayescorr._families.base import Family, Plugin, Predictors
 from bayescorr._families.elliptical import begin, prepare, write
 from bayescorr._families.gaussian import Gaussian
-from bayescorr._families.links import Link, correlation
+from bayescorr._families.links import Link, Rho, correlation
 
 
 @inline
@@ -69,8 +69,8 @@ class Normal(elliptical.Elliptical):
     def for_states(self, censored: bool) -> Family:
         return Gaussian(self.margins)
 
-    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link, states: Array | None = None) -> Any:
-        q, rest = elliptical.quadratic_form(pt, y, predictors, link)
+    def density(self, pt: Any, y: Any, predictors: Predictors, rho: Rho, states: Array | None = None) -> Any:
+        q, rest = elliptical.quadratic_form(pt, y, predictors, rho)
         return rest - q / 2
 
     def outcomes(self, slots: Array, link: Link) -> Iterator[tuple[Array, Array]]:

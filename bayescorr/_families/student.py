@@ -21,7 +21,7 @@ from bayescorr._engine.penalty import DEGREES, MOST_NU
 from bayescorr._families import elliptical
 from bayescorr._families.base import Family, Predictors, correlated_normals
 from bayescorr._families.elliptical import begin, prepare, write
-from bayescorr._families.links import Link
+from bayescorr._families.links import Rho
 from bayescorr._families.parts import Part, Scalar, Support
 from bayescorr._families.states import MISSING
 
@@ -31,7 +31,7 @@ def nu_of(v: Any) -> Any:
 
 
 def v_of(nu: Any) -> Any:
-    return np.sqrt(1 / nu - 1 / MOST_NU)
+    return (1 / nu - 1 / MOST_NU) ** 0.5
 
 
 def _slope(v: Any) -> Any:
@@ -138,6 +138,11 @@ def _partial(b: Pointer, m: int, order: int, low: float, gain: float, mu: float,
             _single(b, i, 1 if b[STATE1 + i] == MISSING else 0)
 
 
+def pair_density(pt: Any, y: Any, predictors: Predictors, rho: Rho, nu: Any) -> Any:
+    q, rest = elliptical.quadratic_form(pt, y, predictors, rho)
+    return rest - (nu / 2 + 1) * pt.log1p(q / nu)
+
+
 @dataclass(frozen=True)
 class Student(elliptical.Elliptical):
     partial: bool = False
@@ -163,10 +168,9 @@ class Student(elliptical.Elliptical):
             raise BayescorrError("censored= does not work with the student family. Use family='rank' or 'normal'.")
         return replace(self, partial=True)
 
-    def density(self, pt: Any, y: Any, predictors: Predictors, link: Link, states: Array | None = None) -> Any:
-        q, rest = elliptical.quadratic_form(pt, y, predictors, link)
+    def density(self, pt: Any, y: Any, predictors: Predictors, rho: Rho, states: Array | None = None) -> Any:
         nu = nu_of(predictors["nu"])
-        result = rest - (nu / 2 + 1) * pt.log1p(q / nu)
+        result = pair_density(pt, y, predictors, rho, nu)
         for r in () if states is None else (0, 1):
             scale = predictors[f"scale{r + 1}"]
             e = (y[:, r] - predictors[f"mean{r + 1}"]) * pt.exp(-scale)

@@ -42,13 +42,19 @@ class Diagnostics(_Shown):
     divergences, n_draws : int
         Divergent transitions after tuning, and all draws.
     bfmi : float
-        The lowest Bayesian fraction of missing information among the chains.
+        The lowest Bayesian fraction of missing information among the chains. NaN if the draws are not from NUTS.
     """
 
     _table: pd.DataFrame
     divergences: int
     n_draws: int
     bfmi: float
+    _is_nuts: bool = True
+
+    @classmethod
+    def _of(cls, table: pd.DataFrame, statistics: dict[str, Array], bfmi: float) -> Diagnostics:
+        diverging = statistics["diverging"]
+        return cls(table, int(diverging.sum()), diverging.size, bfmi, "energy" in statistics)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -83,7 +89,7 @@ class Diagnostics(_Shown):
             problems.append(
                 f"{self.divergences:,} of {self.n_draws:,} draws diverged: raise target_accept, or use firmer priors"
             )
-        if not self.bfmi >= LEAST_BFMI:
+        if self._is_nuts and not self.bfmi >= LEAST_BFMI:
             problems.append(
                 f"the tails were explored poorly (BFMI {self.bfmi:.2f}, below {LEAST_BFMI}): use firmer priors"
             )
@@ -99,6 +105,8 @@ class Diagnostics(_Shown):
         """The conclusion in plain words, with the remedy for each problem."""
         if not self.ok:
             return f"Do not trust this run: {'; '.join(self._problems())}."
+        if not self._is_nuts:
+            return "The chains agree, and there are enough effective draws. The other checks need NUTS."
         diverged = f"only {self.divergences} of {self.n_draws:,} draws" if self.divergences else "no draw"
         return f"The run looks sound: the chains agree, there are enough effective draws, and {diverged} diverged."
 
@@ -106,11 +114,10 @@ class Diagnostics(_Shown):
         facts = {
             "R-hat": f"at most {self.r_hat:.3f}",
             "ESS": f"at least {self.ess_bulk:,.0f} in the bulk and {self.ess_tail:,.0f} in the tails",
-            "Divergences": f"{self.divergences:,} of {self.n_draws:,}",
-            "BFMI": f"at least {self.bfmi:.2f}",
-            "Verdict": self.verdict,
         }
-        return "NUTS diagnostics", facts, None
+        if self._is_nuts:
+            facts |= {"Divergences": f"{self.divergences:,} of {self.n_draws:,}", "BFMI": f"at least {self.bfmi:.2f}"}
+        return "NUTS diagnostics" if self._is_nuts else "Diagnostics", facts | {"Verdict": self.verdict}, None
 
 
 def weighted_sum(values: Array, weights: Array) -> tuple[float, float]:

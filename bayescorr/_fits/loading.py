@@ -113,6 +113,7 @@ def _bootstrap(model: Model, facts: dict[str, Any], fit: xr.Dataset) -> Bootstra
 def _posterior(model: Model, facts: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     from bayescorr._bayes.nuts import Chains
     from bayescorr._fits.checks import Diagnostics
+    from bayescorr._fits.posterior import Origin
     from bayescorr._fits.sampling import from_chains, pointwise_notes
 
     problem, fit = model._spec.problem, groups["bayescorr_fit"]
@@ -123,9 +124,10 @@ def _posterior(model: Model, facts: dict[str, Any], groups: dict[str, xr.Dataset
     thetas = np.concatenate([sampled, np.broadcast_to(held, (*sampled.shape[:2], len(held)))], axis=2)
     statistics = {str(name): values.to_numpy() for name, values in groups["sample_stats"].items()}
     columns = {name: fit[name].to_numpy() for name in ("r_hat", "ess_bulk", "ess_tail")}
-    table, diverging = (pd.DataFrame(columns, pd.Index(facts["quantities"], name="parameter")), statistics["diverging"])
-    diagnostics = Diagnostics(table, int(diverging.sum()), diverging.size, float(fit["bfmi"]))
-    how = facts["sampler"], int(facts["seed"]), "log_likelihood" in groups
+    table = pd.DataFrame(columns, pd.Index(facts["quantities"], name="parameter"))
+    diagnostics, run = Diagnostics._of(table, statistics, float(fit["bfmi"])), facts.get("users_run")
+    origin = run and Origin(bool(run["own_prior"]), groups["posterior"][run["variables"]].drop_encoding())
+    how = facts["sampler"], int(facts["seed"]), "log_likelihood" in groups, origin
     announce(weighted := pointwise_notes(problem) if "log_likelihood" in groups else [])
     notes = list(dict.fromkeys((*_notes(facts["warnings"]), *weighted)))
     return from_chains(model, Chains(thetas, statistics), diagnostics, notes, *how)

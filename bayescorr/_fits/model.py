@@ -234,26 +234,69 @@ class Model:
         return point.fit_mle(self, cov, cluster, start, max_iter, tol)
 
     def fit_map(self) -> point.MAPFit:
-        """The mode of the model that `to_pymc` returns, with a normal approximation around it."""
+        """The posterior mode, with a normal approximation around it."""
         _refuse_survey(self._spec, "fit_map")
         return point.fit_map(self)
 
-    def to_pymc(self, *, fused: bool = False, offset: Callable[[], Any] | None = None) -> Any:
-        """The model as a ``pymc.Model``, with ``beta`` in the user's units and the observed pair ``y``.
+    def to_pymc(
+        self,
+        *,
+        beta: Callable[[], Any] | None = None,
+        rho: bool = False,
+        offset: Callable[[], Any] | None = None,
+        fused: bool = False,
+    ) -> Any:
+        """The model as a ``pymc.Model``, with ``beta`` and the rest in the user's units, and the observed pair ``y``.
 
         Parameters
         ----------
-        fused : bool
-            Compute the likelihood and its gradient in one compiled Op. This is faster, but ``y`` is then a
-            potential, so predictive sampling needs the default.
+        beta : callable, optional
+            Your own prior. It is called inside the model's context, and returns a variable named ``beta`` with
+            ``dims="term"``.
+        rho : bool
+            Record each row's correlation, as ``rho``.
         offset : callable, optional
             Called inside the model's context; it returns a tensor with one value for each row of `data`,
             which is added to the correlation's linear predictor.
+        fused : bool
+            Compute the likelihood and its gradient in one compiled Op. This is faster, but ``y`` is then a
+            potential and the rows are fixed, so predictive sampling needs the default.
         """
         _refuse_survey(self._spec, "to_pymc")
-        from bayescorr._bayes.pymc_model import build
+        given = self._given_priors if isinstance(self._given_priors, Mapping) else {}
+        if beta is not None and (replaced := [key for key in given if key.split("[")[0] == "beta"]):
+            raise BayescorrError(f"beta= would replace the model's prior for {replaced[0]!r}. Give only one of them.")
+        from bayescorr._bayes.graphs.build import Extensions, build
 
-        return build(self._spec, self._priors, fused=fused, offset=offset)
+        return build(self._spec, self._priors, Extensions(fused, offset, beta, rho))
+
+    def pymc_data(self, data: Any) -> dict[str, np.ndarray]:
+        """New rows for the model from `to_pymc`: ``pm.set_data(model.pymc_data(new), coords={"row": new.index})``.
+
+        `data` is as in `Fit.predict`, with the margins' covariates too. Without a grouping column, the rows are in a
+        typical group.
+        """
+        from bayescorr._fits.pymc_rows import new_data
+
+        return new_data(self._spec, data)
+
+    def posterior(self, idata: Any) -> PosteriorFit:
+        """Your own run of `to_pymc` as a fit, with diagnostics, predictions, plots, LOO, saving and the report.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            What ``pm.sample`` returned. The diagnostics cover the variables that you added, and the fit keeps them.
+
+        Raises
+        ------
+        BayescorrError
+            If the run is from another model or other data, or had an offset.
+        """
+        _refuse_survey(self._spec, "posterior")
+        from bayescorr._fits.adopting import adopt
+
+        return adopt(self, idata)
 
     def sample(
         self,

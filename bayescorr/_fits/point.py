@@ -28,7 +28,7 @@ from bayescorr._mle import clustered, covariance, flexibility, hypotheses, small
 from bayescorr._mle.advice import assumption_notes
 from bayescorr._mle.estimate import Estimate
 from bayescorr._mle.hypotheses import Hypothesis, Referred
-from bayescorr._mle.status import status_notes
+from bayescorr._mle.status import bound_notes, status_notes
 from bayescorr._problem.spec import Spec
 
 
@@ -349,7 +349,10 @@ def fit_map(model: AnyModel) -> MAPFit:
     from bayescorr._bayes.mode import find_mode
 
     spec = model._spec
-    fit, spread = find_mode(spec, model._priors)
-    notes = (*status_notes(spec, fit), *assumption_notes(spec, fit.theta, spread, spec.problem.plugin))
+    fit, spread, on_bounds = find_mode(spec.problem, model._priors)
+    notes = (
+        *(bound_notes(spec, on_bounds) or status_notes(spec, fit)),
+        *assumption_notes(spec, fit.theta, spread, spec.problem.plugin),
+    )
     announce(notes)
     return MAPFit(model, fit.reported(spec.problem.n_beta), spread, notes, fit.code, fit.n_iter)

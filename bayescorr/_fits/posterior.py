@@ -1,18 +1,19 @@
-"""The posterior from NUTS."""
+"""A posterior, as draws."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError, FitWarning, listing, warn
-from bayescorr._bayes import compat, criticism, labels, nuts
+from bayescorr._bayes import compat, criticism, fingerprint, labels, nuts
 from bayescorr._bootstrap.refitter import individuals
 from bayescorr._design import profiles
 from bayescorr._engine.jit import Array
@@ -44,9 +45,16 @@ def _spread(draws: Array, level: float) -> dict[str, Array]:
     return {"estimate": mean, "se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
 
 
+class Origin(NamedTuple):
+    """What is known of a run that the user made."""
+
+    own_prior: bool  # whether beta had the user's own, in place of the model's
+    variables: xr.Dataset  # the draws of whatever the user added
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class PosteriorFit(Fit):
-    """A posterior, from `Model.sample`. It has everything in `Fit`.
+    """A posterior, from `Model.sample` or `Model.posterior`. It has everything in `Fit`.
 
     `beta` and `se` are the posterior mean and SD, and intervals are equal-tailed.
 
@@ -54,7 +62,7 @@ class PosteriorFit(Fit):
     ----------
     sampler : str
     seed : int
-        The seed that reproduces the draws.
+        The seed that reproduces the draws. For a run of your own it is 0, and only seeds predictions and checks.
     """
 
     method: ClassVar[str] = "posterior"
@@ -66,6 +74,11 @@ class PosteriorFit(Fit):
     _chains: nuts.Chains
     _diagnostics: Diagnostics
     _keeps_log_likelihood: bool
+    _origin: Origin | None = None
+
+    @property
+    def _has_own_prior(self) -> bool:
+        return self._origin is not None and self._origin.own_prior
 
     @property
     def _thetas(self) -> Array:
@@ -78,7 +91,11 @@ class PosteriorFit(Fit):
 
     def _groups(self) -> dict[str, Any]:
         pointwise = criticism.pointwise(self._problem, self._chains.thetas) if self._keeps_log_likelihood else None
-        return labels.groups(self._spec, *self._chains, pointwise)
+        result = labels.groups(self._spec, *self._chains, pointwise)
+        if self._origin is not None:
+            result["posterior"] = result["posterior"].assign(self._origin.variables.copy(deep=True))
+        mark = fingerprint.of(self._spec, self.model._priors, self._has_own_prior)
+        return result | {"constant_data": xr.Dataset({fingerprint.NAME: (fingerprint.DIM, mark)})}
 
     @cached_property
     def idata(self) -> Any:
@@ -200,6 +217,11 @@ class PosteriorFit(Fit):
 
         Values above 0.05 matter (Kallioinen et al. 2024); ``diagnosis`` says what they mean.
         """
+        if self._has_own_prior:
+            raise BayescorrError(
+                "sensitivity() needs the prior's density, which a run with to_pymc(beta=...) does not record. Add it "
+                "to your run with pm.stats.compute_log_prior and pm.compute_log_likelihood, and use ArviZ on that."
+            )
         self._warn_if_unreliable()
         betas = self.draws.to_numpy().reshape(*self._chains.thetas.shape[:2], -1)
         factors = criticism.log_factors(self._problem, self.model._priors, self._chains.thetas)
@@ -262,6 +284,9 @@ class PosteriorFit(Fit):
     def _facts(self, level: float) -> dict[str, str]:
         chains, draws = self._chains.thetas.shape[:2]
         facts = {f"Prior {key}": text for key, text in self.model.priors.items() if key.startswith("beta")}
+        if self._origin is not None and self._origin.own_prior:
+            own = list(self._origin.variables)
+            facts = {"Prior beta": "your own, from to_pymc(beta=...)" + f", with {listing(own)}" * bool(own)}
         if self._problem.groupings:
             spreads = self.group_summary().iterrows()
             facts["Group SDs"] = "; ".join(
@@ -271,7 +296,9 @@ class PosteriorFit(Fit):
             table = self._between(level)
             each = ("{0}: {1:.2f} ({3:.2f} to {4:.2f})".format(*row) for row in table.itertuples())
             facts["Between groups"] = f"correlation of their {table.columns.name}, by {'; '.join(each)}"
-        facts["Draws"] = f"{chains} x {draws:,} ({self.sampler}, seed {self.seed})"
+        facts["Draws"] = (
+            f"{chains} x {draws:,} ({self.sampler}, {'your own run' if self._origin else f'seed {self.seed}'})"
+        )
         facts["Intervals"] = f"{100 * level:g}% equal-tailed"
         return facts | self._diagnostics._display()[1]
 

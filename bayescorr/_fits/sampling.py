@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayescorr._base import arguments, limits
 from bayescorr._base.errors import BayescorrError, DataWarning, FitWarning, Note, announce
@@ -16,19 +17,20 @@ from bayescorr._engine.jit import Array
 from bayescorr._fits.base import AnyModel
 from bayescorr._fits.checks import Diagnostics
 from bayescorr._fits.description import LEAK
-from bayescorr._fits.posterior import PosteriorFit
+from bayescorr._fits.posterior import Origin, PosteriorFit
 from bayescorr._mle.advice import assumption_notes, group_notes
 from bayescorr._problem.problem import Problem
 
 
-def _diagnose(model: AnyModel, chains: nuts.Chains) -> Diagnostics:
-    names, draws = labels.flattened(model._spec, chains.thetas)
+def diagnose(model: AnyModel, chains: nuts.Chains, others: xr.Dataset | None = None) -> Diagnostics:
+    """`others` has the user's own variables."""
+    names, draws = labels.flattened(model._spec, chains.thetas, others)
     sizes = {f"ess_{part}": compat.effective_size(draws, part) for part in ("bulk", "tail")}
     table = pd.DataFrame({"r_hat": compat.r_hat(draws), **sizes}, pd.Index(names, name="parameter"))
-    energy, diverging = chains.statistics["energy"], chains.statistics["diverging"]
+    energy = chains.statistics.get("energy", np.full((1, 2), np.nan))
     with np.errstate(all="ignore"):
         bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
-    return Diagnostics(table, int(diverging.sum()), diverging.size, float(bfmi.min()))
+    return Diagnostics._of(table, chains.statistics, float(bfmi.min()))
 
 
 def _moments(problem: Problem, chains: nuts.Chains) -> tuple[Array, Array]:
@@ -45,9 +47,10 @@ def from_chains(
     sampler: str,
     seed: int,
     keep: bool,
+    origin: Origin | None = None,
 ) -> PosteriorFit:
     mean, cov = _moments(model._spec.problem, chains)
-    return PosteriorFit(model, mean, cov, tuple(notes), sampler, seed, chains, diagnostics, keep)
+    return PosteriorFit(model, mean, cov, tuple(notes), sampler, seed, chains, diagnostics, keep, origin)
 
 
 def pointwise_notes(problem: Problem) -> list[Note]:
@@ -59,9 +62,16 @@ def pointwise_notes(problem: Problem) -> list[Note]:
     return [Note(DataWarning, text)] * (problem.n_obs != problem.n_rows)
 
 
-def _notes(model: AnyModel, target: Target, chains: nuts.Chains, diagnostics: Diagnostics) -> list[Note]:
+def notes_on(
+    model: AnyModel, target: Target, chains: nuts.Chains, diagnostics: Diagnostics, own_prior: bool = False
+) -> list[Note]:
     problem, priors = model._spec.problem, model._priors
     texts = [] if diagnostics.ok else [diagnostics.verdict]
+    if not diagnostics.ok and diagnostics.divergences and problem.family.bound_kernel and priors.bounded:
+        texts.append(
+            "With the Bernoulli family, NUTS can diverge at a prior's bound on beta, unless it bounds a slope at "
+            "zero. Use family='probit', or bound only slopes' signs."
+        )
     if problem.plugin:
         texts.append(
             "A plug-in posterior holds the margins fixed at their estimates, so its intervals are too "
@@ -72,7 +82,7 @@ def _notes(model: AnyModel, target: Target, chains: nuts.Chains, diagnostics: Di
             "The posterior has no finite mode: in some rows a response is an exact function of the other, or of the "
             "covariates. Look for a term that is computed from the responses, such as their total, and remove it."
         )
-    elif not target.has_finite_mode and not priors.is_proper:
+    elif not (target.has_finite_mode or priors.is_proper or own_prior):
         texts.append(
             "The likelihood has no finite maximum, so with flat priors the posterior is improper. Use proper priors."
         )
@@ -107,13 +117,8 @@ def sample(
             f"{limits.STORED_CELLS:,}. Leave it out: loo() does not need it."
         )
     target = make_target(problem, model._priors)
-    if sampler == "nutpie":
-        run = nuts.run_nutpie(target, settings)
-    else:
-        from bayescorr._bayes.pymc_model import model_of
-
-        run = nuts.run_pymc(target, model_of(model._spec, target, fused=True), settings)
-    diagnostics = _diagnose(model, run)
-    notes = _notes(model, target, run, diagnostics) + (pointwise_notes(problem) if log_likelihood else [])
+    run = (nuts.run_nutpie if sampler == "nutpie" else nuts.run_pymc)(target, settings)
+    diagnostics = diagnose(model, run)
+    notes = notes_on(model, target, run, diagnostics) + (pointwise_notes(problem) if log_likelihood else [])
     announce(notes)
     return from_chains(model, run, diagnostics, notes, sampler, settings.seed, bool(log_likelihood))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayescorr._base.errors import FitWarning, Note
+from bayescorr._base.errors import FitWarning, Note, listing
 from bayescorr._engine import newton
 from bayescorr._engine.jit import Array
 from bayescorr._mle.estimate import Estimate
@@ -27,6 +27,17 @@ def _separation(spec: Spec, theta: Array) -> str:
         f"{cause}, so there is no finite maximum. Merge rare levels or use fewer terms in mean= or scale=; "
         f"{_last_resort(spec)}.{ties}"
     )
+
+
+def bound_notes(spec: Spec, on_bounds: list[int]) -> list[Note]:
+    """For a mode at which these coefficients lie on a bound of their prior."""
+    names = [f"{part}[{term}]" for part, b in spec.problem.blocks.items() for term in b.names]
+    text = (
+        f"The mode is on the boundary: the data push {listing(names[j] for j in on_bounds)} against a bound of the "
+        "prior. A normal approximation is not valid there, so standard errors and intervals are left out; "
+        f"{_last_resort(spec)}."
+    )
+    return [Note(FitWarning, text)] * bool(on_bounds)
 
 
 def status_notes(spec: Spec, fit: Estimate) -> list[Note]:

@@ -5,19 +5,30 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayescorr._base.errors import BayescorrError, listing, suggestion
-from bayescorr._base.prior import CORRELATION_PRIORS, POSITIVE_PRIORS, REAL_PRIORS, Prior
+from bayescorr._base.prior import (
+    BOUNDED_PRIORS,
+    CORRELATION_PRIORS,
+    POSITIVE_PRIORS,
+    REAL_PRIORS,
+    Prior,
+    bounds_of,
+    is_proper,
+    untruncated,
+)
 from bayescorr._engine import penalty
 from bayescorr._engine.jit import Array
-from bayescorr._families.parts import REAL, PriorScales, Regression, Support
+from bayescorr._families.parts import REAL, Part, PriorScales, Regression, Support
 from bayescorr._problem.pools import Pool
 from bayescorr._problem.problem import Block, Penalised, Problem
 
 _FLAT = Prior("Flat")
+_EFFECT_PRIORS = {**REAL_PRIORS, **BOUNDED_PRIORS, **POSITIVE_PRIORS}
 
 
 class Standard(NamedTuple):
@@ -67,6 +78,7 @@ class PriorSet:
     priors: tuple[Prior | None, ...]  # None for a penalised coefficient, whose prior is its penalty
     supports: tuple[Support, ...]
     words: dict[str, str]
+    bounded: dict[int, tuple[float, float]]  # the ends of each row that is a coefficient with a bounded prior
 
     @property
     def stated(self) -> dict[int, Prior]:
@@ -75,13 +87,27 @@ class PriorSet:
 
     @property
     def is_proper(self) -> bool:
-        return _FLAT not in self.priors
+        return all(is_proper(prior) for prior in self.priors if prior)
 
-    def penalty(self, size: int | None = None, first: int = 0) -> penalty.Penalty:
-        """The engine's form of the priors on the parameters from `first` up to `size`."""
-        forms = {j: standard_form(prior) for j, prior in self.stated.items() if first <= j < (size or len(self.priors))}
-        kinds = np.array([(form.kind, self.supports[j].code) for j, form in forms.items()], np.int64).reshape(-1, 2)
-        shapes, rows = np.array([form[1:] for form in forms.values()], float).reshape(-1, 4), list(forms)
+    @cached_property
+    def _densities(self) -> list[tuple[int, Standard]]:
+        whole = {j: untruncated(prior) for j, prior in self.stated.items()}
+        return [(j, standard_form(prior)) for j, prior in whole.items() if prior != _FLAT]
+
+    def penalty(self, size: int | None = None, first: int = 0, barrier: float = 0.0) -> penalty.Penalty:
+        """The engine's form of the priors on the parameters from `first` up to `size`.
+
+        Each bound adds `barrier` times the logarithm of the distance from it.
+        """
+        walls = [
+            (j, Standard(penalty.BARRIER, end, inward, barrier, 0.0))
+            for j, ends in self.bounded.items()
+            for end, inward in zip(ends, (1.0, -1.0))
+            if math.isfinite(end)
+        ]
+        forms = [(j, form) for j, form in self._densities + walls if first <= j < (size or len(self.priors))]
+        kinds = np.array([(form.kind, self.supports[j].code) for j, form in forms], np.int64).reshape(-1, 2)
+        shapes, rows = np.array([form[1:] for _, form in forms], float).reshape(-1, 4), [j for j, _ in forms]
         return penalty.Penalty(np.ascontiguousarray(self.matrix[rows, :size]), self.shift[rows], kinds, shapes)
 
 
@@ -96,14 +122,17 @@ class _Rows(NamedTuple):
     support: Support = REAL
 
 
+def _suited_to(part: Part) -> Collection[str]:
+    return _EFFECT_PRIORS if isinstance(part, Regression) else REAL_PRIORS if part.support == REAL else POSITIVE_PRIORS
+
+
 def _choices(problem: Problem) -> dict[str, Collection[str]]:
     """Each key that ``priors=`` may have, and the distributions that suit it."""
     blocks = [b for b in problem.blocks.values() if b.part.name == "beta" or not problem.plugin]
     blocks = [b for b in blocks if not b.part.is_held]
-    keys: dict[str, Collection[str]] = {
-        b.part.role: REAL_PRIORS if b.part.support == REAL else POSITIVE_PRIORS for b in blocks
-    }
-    keys |= {f"{b.part.role}[{name}]": REAL_PRIORS for b in blocks if not b.part.is_scalar for name in b.free_names}
+    keys: dict[str, Collection[str]] = {b.part.role: _suited_to(b.part) for b in blocks}
+    for b in (b for b in blocks if not b.part.is_scalar):
+        keys |= {f"{b.part.role}[{name}]": keys[b.part.role] for name in b.free_names}
     for term in problem.penalised:
         keys |= dict.fromkeys([f"{term.kind}_sd", f"{term.kind}_sd[{term.block.part.role}]"], POSITIVE_PRIORS)
     return keys | ({"group_cor": CORRELATION_PRIORS} if any(pool.pairs for pool in problem.pools) else {})
@@ -121,7 +150,12 @@ def _check_keys(priors: Mapping[Any, Any], problem: Problem) -> None:
         if not isinstance(prior, Prior):
             raise BayescorrError(f"The prior for {key!r} must look like bayescorr.Prior('Normal', mu=0, sigma=1).")
         if prior.name not in keys[key]:
-            raise BayescorrError(f"A {prior.name} prior does not suit {key!r}. Choose from {listing(keys[key])}.")
+            raise BayescorrError(f"A {prior.name} prior does not suit {key!r}. Choose from {listing(keys[key], 20)}.")
+        if keys[key] is not _EFFECT_PRIORS and prior != untruncated(prior):
+            raise BayescorrError(
+                f"The prior for {key!r} cannot be truncated: lower and upper are for the coefficients of 'beta', "
+                "'mean' and 'scale'. Leave them out."
+            )
 
 
 def _scales(problem: Problem, block: Block) -> PriorScales:
@@ -216,4 +250,7 @@ def resolve_priors(priors: Any, problem: Problem) -> PriorSet:
         if len(b.spreads):
             held = f"a fixed normal penalty, with SDs of {b.spreads.min():.2g} to {b.spreads.max():.2g}"
             words[b.part.name] = f"{words[b.part.name]}; {held}" if b.part.name in words else held
-    return PriorSet(matrix, shift, tuple(chosen), tuple(supports), words)
+    effects = (j for b in blocks if isinstance(b.part, Regression) for j in range(b.at.start, b.at.stop))
+    ends = {j: bounds_of(chosen[j] or _FLAT) for j in effects}
+    bounded = {j: own for j, own in ends.items() if any(map(math.isfinite, own))}
+    return PriorSet(matrix, shift, tuple(chosen), tuple(supports), words, bounded)

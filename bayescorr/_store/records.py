@@ -17,7 +17,7 @@ from bayescorr._base.atomic import replacing
 from bayescorr._base.errors import BayescorrError
 from bayescorr._version import __version__
 
-FORMAT, VERSION = "bayescorr-fit", 4
+FORMAT, VERSION = "bayescorr-fit", 5
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 

@@ -15,7 +15,7 @@ from pymc.logprob.transforms import Transform
 from bayescorr._bayes.target import Target
 from bayescorr._engine.jit import Array
 from bayescorr._engine.pools import FIRST_SHIFT, INFORMATION, LAST_SHIFT, TERMS
-from bayescorr._engine.posterior import FREE, SHIFT
+from bayescorr._engine.posterior import FREE, SHIFT, Bounds
 from bayescorr._problem.pools import Pool
 
 
@@ -31,6 +31,25 @@ def standardised(pool: Pool, theta: Any) -> Any:
     if len(pool.terms) == 1:
         return scaled / root
     return pt.linalg.solve_triangular(root, scaled, lower=True, check_finite=False)
+
+
+def clamp(bounds: Bounds | None, theta: Any) -> tuple[Any, Any]:
+    """theta within the bounds, and the log Jacobian less a constant."""
+    if bounds is None:
+        return theta, 0.0
+    size = bounds.rows.shape[1]
+    t = bounds.rows @ theta[:size]
+    up, down = pt.softplus(bounds.ends[:, 0] - t), pt.softplus(t - bounds.ends[:, 1])
+    return pt.inc_subtensor(theta[:size], (up - down) @ bounds.directions), -(up + down).sum()
+
+
+def unclamp(bounds: Bounds | None, theta: Any) -> Any:
+    if bounds is None:
+        return theta
+    size = bounds.rows.shape[1]
+    t = bounds.rows @ theta[:size]
+    moves = pt.log(-pt.expm1(bounds.ends[:, 0] - t)) - pt.log(-pt.expm1(t - bounds.ends[:, 1]))
+    return pt.inc_subtensor(theta[:size], moves @ bounds.directions)
 
 
 def _largest(values: Any) -> Any:
@@ -112,6 +131,8 @@ class Unconstrained(Transform):
         for pool, row in self._pools():
             theta, own = self._spread_out(pool, row, theta, z)
             log_jacobian += own
+        theta, own = clamp(geometry.bounds, theta)
+        log_jacobian += own
         if geometry.bound != FREE:
             pressure, middle = self._pressure(theta)
             theta = self._moved(theta, pt.softplus(pressure) / geometry.sharpness, middle)
@@ -130,6 +151,7 @@ class Unconstrained(Transform):
         if geometry.bound != FREE:
             pressure, middle = self._pressure(theta)
             theta = self._moved(theta, pt.log(-pt.expm1(pressure)) / geometry.sharpness, middle)
+        theta = unclamp(geometry.bounds, theta)
         free = theta[:head]
         for j, below in geometry.positive.tolist():
             free = pt.set_subtensor(free[j], pt.log(theta[j] - (theta[below] if below >= 0 else 0.0)))
