@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 
+import pytensor
 import pytest
 
 import bayescorr as bc
@@ -24,11 +25,20 @@ def words_and_numbers(text):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(page, "python")), {})
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        exec("\n".join(blocks(page, "python")), {})
     printed = capsys.readouterr().out
     assert printed
     if page.name == "README.md":  # draws differ between samplers' versions, within Monte Carlo error
         assert words_and_numbers(printed) == pytest.approx(words_and_numbers(blocks(page, "text")[0]), abs=0.011)
+
+
+@pytest.mark.slow
+def test_the_examples_that_compile_a_graph():
+    """These are fenced as `py`."""
+    names = {}
+    exec("\n".join(blocks(ROOT / "docs" / "pymc.md", "py(?:thon)?")), names)
+    assert "tau" in names["post"].diagnostics().table.index
 
 
 def test_command_examples(tmp_path):
@@ -39,4 +49,4 @@ def test_command_examples(tmp_path):
 
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r"^::: bayescorr\.(\w+)", (ROOT / "docs" / "api.md").read_text(), flags=re.M)
-    assert {*listed, "__version__"} == set(bc.__all__)
+    assert {*listed, "__version__"} == {*bc.__all__, "distributions"}

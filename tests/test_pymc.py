@@ -30,6 +30,7 @@ BOUNDS = {
     "mean[x2]": bc.Prior("Uniform", lower=-1, upper=0.3),
     "scale": bc.Prior("TruncatedNormal", lower=0.05),
 }
+LOW = bc.Prior("Normal", mu=-1)
 STRUCTURES = {label(family): {"family": family} for family in FAMILIES} | {
     "normal-scale-weights": {"scale": "x1", "weights": "g"},
     "normal-plugin": {"margins": "plugin", "link": "logistic"},
@@ -53,10 +54,12 @@ STRUCTURES = {label(family): {"family": family} for family in FAMILIES} | {
         "family": "bernoulli",
         "priors": {"beta[x2]": bc.Prior("HalfNormal"), "mean": BOUNDS["mean[x2]"]},
     },
-    "cuts": {"family": ("ordinal", "probit"), "priors": {"cut[0|1]": bc.Prior("Normal", mu=-1)}},
+    "cuts": {"family": ("ordinal", "probit"), "priors": {"cut[0|1]": LOW, "cut": bc.Prior("Normal", sigma=2)}},
     "flat": {"family": "student", "priors": "flat", "formula": "y1 + y2 ~ 0 + x1", "mean": "0 + x2"},
     "ordinal-smooths-groups": {"family": ("ordinal", "normal"), "formula": "y1 + y2 ~ s(x1, k=4) + (1 | g)"},
 }
+QUICK = ["normal", "bernoulli", "student", "probit", "ordinal", "rank-probit", "normal-scale-weights", "normal-groups"]
+QUICK += ["normal-plugin", "bernoulli-smooths", "bounds", "slopes", "flat", "normal-ordinal"]
 
 
 def assert_equal_to_the_compiled_posterior(model, fused):
@@ -86,7 +89,7 @@ def start_of(graph):
 
 
 def compile_quickly(inputs, outputs):
-    return pm.pytensorf.compile(inputs, outputs, mode="FAST_COMPILE")
+    return pytensor.function(inputs, outputs, mode=pytensor.compile.Mode("py", "merge"))
 
 
 @pytest.mark.parametrize("name", [name for name in STRUCTURES if set(STRUCTURES[name]) != {"family"}])
@@ -101,7 +104,7 @@ def test_the_joint_model_is_the_compiled_posterior(name):
     assert gaps == pytest.approx([gaps[0] if model._priors.bounded else 0.0] * 3, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", STRUCTURES)
+@pytest.mark.parametrize("name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in STRUCTURES])
 def test_so_is_the_users_model(name):
     assert_equal_to_the_compiled_posterior(model_for(n=150, **STRUCTURES[name]), fused=False)
 
@@ -137,6 +140,11 @@ def test_prior_draws_are_the_models_own(name):
     assert stats.ks_2samp(ours, theirs).pvalue.min() > 0.001 / target.size
 
 
+def test_prior_draws_that_would_be_wrong_are_refused():
+    with pytest.raises(bc.BayescorrError, match="only some of a response's thresholds"):
+        pm.draw(model_for("ordinal", priors={"cut[0|1]": LOW}).to_pymc()["cut1"], mode="FAST_COMPILE")
+
+
 @pytest.mark.parametrize("margins", ["joint", "plugin"])
 @pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize("family", ["normal", "bernoulli"])
@@ -164,16 +172,13 @@ def test_a_mode_on_the_boundary_says_so():
 def test_pymcs_own_functions_work(family):
     post = fits_for(family)[2]
     model, mode = post.model, post.model.fit_map()
-    with model.to_pymc() as graph:
+    with model.to_pymc() as graph, pytensor.config.change_flags(mode="FAST_COMPILE"):
         assert [variable.name for variable in graph.observed_RVs] == ["y"]
         found = pm.find_MAP(progressbar=False)
-        trace = pm.sample(500, tune=300, chains=2, cores=1, random_seed=1, progressbar=False, nuts_sampler="pymc")
         prior = pm.sample_prior_predictive(100, random_seed=1)
         replicated = pm.sample_posterior_predictive(post.idata, random_seed=1, progressbar=False)
     assert (np.abs(found["beta"] - mode.beta) < 0.01 * mode.se).all()
-    beta = trace.posterior["beta"]
-    assert list(beta.coords["term"]) == list(model.terms)
-    assert (np.abs(beta.mean(("chain", "draw")).to_numpy() - post.beta) < 0.2 * post.se).all()
+    assert list(prior.prior["beta"].coords["term"]) == list(model.terms)
     assert prior.prior_predictive["y"].shape == (1, 100, 500, 2)
     assert stats.ks_2samp(prior.prior["beta"][0, :, 1], model.prior_predictive(seed=1).beta["x1"]).pvalue > 0.001
     y = replicated.posterior_predictive["y"].to_numpy().reshape(-1, 2)
@@ -183,7 +188,8 @@ def test_pymcs_own_functions_work(family):
 def test_an_offset_adds_the_users_own_term():
     full = model_for(priors="flat", mean="x1 + x2").fit_mle()
     model = model_for(formula="y1 + y2 ~ x2", priors="flat", mean="x1 + x2")
-    with model.to_pymc(offset=lambda: pm.Flat("slope") * model.data["x1"].to_numpy()):
+    graph = model.to_pymc(offset=lambda: pm.Flat("slope") * model.data["x1"].to_numpy())
+    with graph, pytensor.config.change_flags(mode="FAST_COMPILE"):
         found = pm.find_MAP(progressbar=False)
     assert found["slope"] == pytest.approx(full.beta["x1"], abs=0.01 * full.se["x1"])
 

@@ -26,6 +26,13 @@ def answers(fit):
     return {"beta": fit.beta.tolist(), "se": fit.se.tolist(), "predict": fit.predict(NEW).to_numpy().ravel().tolist()}
 
 
+def own_run(model):
+    import pymc as pm
+
+    with model.to_pymc(beta=lambda: pm.Normal("beta", 0, pm.HalfNormal("tau"), dims="term")):
+        return pm.sample(50, chains=2, random_seed=1)
+
+
 def fits():
     priors = {"beta[sex[T.male]]": bc.Prior("StudentT", nu=4)}
     model = bc.Model(FORMULA, data(), mean="species + sex", scale="sex", priors=priors)
@@ -42,7 +49,11 @@ def fits():
     slopes = bc.Model(
         f"{line} + (1 + `body mass` | island)", data(), mean="sex + (1 | island/year)", scale="(1 | year)"
     )
+    signed = {"beta[`body mass`]": bc.Prior("StudentT", nu=4, sigma=0.01, upper=0)}
+    plain = bc.Model("`mg/dL` + bill_depth_mm ~ sex", data())
     return {
+        "bounded": bc.Model(line, data(), priors=signed).sample(50, chains=2, seed=1),
+        "own-run": plain.posterior(own_run(plain)),
         "survey": bc.Model(FORMULA, sampled, survey=design).fit_mle().bootstrap(100, seed=1),
         "cluster": bc.Model(FORMULA, sampled).fit_mle(cluster=sampled.index % 30),
         "calibrated": bc.Model(line, data()[::4]).fit_mle().with_interval("calibrated", n_boot=100, seed=3),

@@ -193,6 +193,12 @@ class Coefficients(Conditional):
 
         if not self.block.part.increasing:
             return free(size)
+        if np.ptp(self.drift[:, 1:], axis=0).any():  # their chance of being in order then bears on the mean's prior
+            text = (
+                "PyMC cannot draw from the prior when only some of a response's thresholds have priors of their own. "
+                "Give each one its own, or use the Model's prior_predictive()."
+            )
+            return CheckAndRaise(BayescorrError, text)(free(size), given[0] < 0)
         if len(set(self.priors.values())) == 1 and (self.drift == self.drift[0]).all():
             return pt.sort(free(size))  # sorting exchangeable draws is the same as rejecting disorder
         tries = free((*size, _TRIES))
