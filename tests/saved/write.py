@@ -49,7 +49,7 @@ def fits():
     slopes = bc.Model(
         f"{line} + (1 + `body mass` | island)", data(), mean="sex + (1 | island/year)", scale="(1 | year)"
     )
-    signed = {"beta[`body mass`]": bc.Prior("StudentT", nu=4, sigma=0.01, upper=0)}
+    signed = {"beta[body mass]": bc.Prior("StudentT", nu=4, sigma=0.01, upper=0)}
     plain = bc.Model("`mg/dL` + bill_depth_mm ~ sex", data())
     return {
         "bounded": bc.Model(line, data(), priors=signed).sample(50, chains=2, seed=1),
