@@ -62,7 +62,7 @@ def test_a_mode_on_a_bound_says_so():
         (bc.Prior("Uniform", lower=-1, upper=2), stats.uniform(-1, 3)),
         (bc.Prior("Exponential", lam=2, upper=1), stats.truncexpon(2, scale=0.5)),
     ],
-    ids=str,
+    ids=["normal", "tail", "uniform", "exponential"],
 )
 def test_prior_draws_follow_the_prior(prior, truth):
     draws = model_for(priors={"beta[x1]": prior}).prior_predictive(seed=1).beta["x1"]
