@@ -50,7 +50,7 @@ BAD_MODELS = [
     (FORMULA, data(), {"weights": np.ones(N)}, "must name a column"),
     (FORMULA, data(), {"priors": {"beta[x3]": bc.Prior("Normal")}}, r"'beta\[x3\]'.*no such term"),
     (FORMULA, data(), {"priors": {"beta": "Normal"}}, "must look like"),
-    (FORMULA, data(), {"priors": {"beta": bc.Prior("HalfNormal")}}, "does not suit"),
+    (FORMULA, data(), {"priors": {"beta": bc.Prior("LKJCorr")}}, "does not suit"),
     (FORMULA, data(), {"priors": "vague"}, "must be None"),
     (FORMULA, data(), {"link": "tan"}, "Did you mean 'tanh'"),
     (FORMULA, data(), {"family": "gaussian"}, "Choose from 'normal'"),

@@ -5,7 +5,6 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph.replace import graph_replace
 from scipy import stats
 
@@ -70,7 +69,7 @@ def assert_equal_to_the_compiled_posterior(model, fused):
     ends = np.cumsum([0, *(value.size for value in start.values())])
     places = {v: z[a:b].reshape(start[v.name].shape) for v, a, b in zip(graph.value_vars, ends, ends[1:])}
     logp, theta = graph_replace([graph.logp(), *graph.replace_rvs_by_values([graph["theta"]])], places)
-    density = compile_quickly([z], [logp, pt.grad(rewrite_pregrad(logp), z)])
+    density = compile_quickly([z], [logp, pt.grad(logp, z)])
     parameters = compile_quickly([z], [theta, log_prior(problem, model._priors, theta)])
     rng, gaps = np.random.default_rng(0), []
     for point in np.hstack(list(start.values())) + rng.normal(0, 0.7, (3, target.size)):

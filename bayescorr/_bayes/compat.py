@@ -47,26 +47,25 @@ def _dataset(values: Array) -> xr.Dataset:
     return xr.Dataset({"x": (dims, values)}, {dim: np.arange(size) for dim, size in zip(dims, values.shape)})
 
 
-def r_hat(draws: Array) -> Array:
-    """Rank-normalised split R-hat of draws with the shape (chain, draw, parameter)."""
-    if len(draws) == 1:  # ArviZ wants two chains; the halves of one still show a drift
-        draws = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])
-    with _quiet():
-        return np.asarray(az.rhat(_dataset(draws))["x"])
-
-
-def effective_size(draws: Array, method: str) -> Array:
-    tails = {"prob": (0.05, 0.95)} if method == "tail" else {}  # ArviZ 1 would follow its 89% default
-    with _quiet():
-        return np.asarray(az.ess(_dataset(draws), method=method, **tails)["x"])
-
-
 def leave_one_out(log_likelihood: Array, efficiency: float) -> tuple[Array, Array]:
     """PSIS-LOO's elpd and Pareto k for each row, from an array (chain, draw, row)."""
     data = inference_data({"posterior": _dataset(log_likelihood[..., 0]), "log_likelihood": _dataset(log_likelihood)})
     with _quiet():
         result = az.loo(data, pointwise=True, reff=efficiency)
     return np.ravel(result.elpd_i if _DATA_TREES else result.loo_i), np.ravel(result.pareto_k)
+
+
+def pareto_smoothed(log_weights: Array) -> tuple[Array, float]:
+    """The smoothed log weights, and Pareto k."""
+    with _quiet():
+        if not _DATA_TREES:
+            smoothed, k = az.psislw(log_weights)
+            return smoothed, float(k)
+        from arviz_stats.base import array_stats
+
+        ramp = array_stats.psislw(np.linspace(0, 1, 100))[0]  # some versions take minus the log weights
+        smoothed, k = array_stats.psislw(log_weights * np.sign(ramp[-1] - ramp[0]))
+        return smoothed, float(k)
 
 
 def power_scaling(draws: Array, log_density: Array) -> Array:

@@ -43,6 +43,11 @@ def import_arviz() -> Any:
                 return import_module("arviz")
 
 
+def import_nutpie() -> Any:
+    import_arviz()
+    return import_module("nutpie")
+
+
 def _pytensor_has_a_folder() -> bool:
     chosen = "compiledir" in os.environ.get("PYTENSOR_FLAGS", "") or "PYTENSORRC" in os.environ
     if chosen or os.name == "nt" or os.path.exists(os.path.expanduser("~/.pytensorrc")):

@@ -6,20 +6,22 @@ not imported. Tests hold that function equal to the PyMC model's, in value and g
 
 from __future__ import annotations
 
-import ctypes
-import multiprocessing
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import MISSING, fields
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from bayescorr._base.errors import BayescorrError
-from bayescorr._base.process import can_start_workers, ignoring, is_writable, script_is_guarded
 from bayescorr._base.progress import progress_bar
-from bayescorr._bayes import compat
+from bayescorr._bayes import convergence
+from bayescorr._bayes.libraries import import_nutpie
 from bayescorr._bayes.target import Target, make_target
+from bayescorr._engine.callbacks import Job, callbacks
 from bayescorr._engine.jit import Array
 from bayescorr._problem.priors import PriorSet
 from bayescorr._problem.problem import Penalised, Problem
@@ -34,7 +36,6 @@ _STATISTICS = {
     "step_size": "step_size",
     "acceptance_rate": "mean_tree_accept",
 }
-_WORTH_THREADS = 2000  # rows; with fewer, threads spend longer passing Python's lock than computing
 
 
 class Settings(NamedTuple):
@@ -61,6 +62,11 @@ def _acceptance_for(term: Penalised, n_obs: int) -> float:
     return 0.9 if role == "mean" else 0.98 if is_small else 0.95 if role == "scale" else 0.9
 
 
+def is_large(problem: Problem) -> bool:
+    """Whether the user should hear of the importance sampler."""
+    return not problem.penalised and problem.merged()[0].n_rows >= 20_000
+
+
 class Chains(NamedTuple):
     thetas: Array  # (chain, draw, parameter), in the working basis
     statistics: dict[str, Array]
@@ -79,9 +85,9 @@ def statistics_in(sample_stats: Any, shape: tuple[int, ...]) -> dict[str, Array]
     return {"diverging": np.zeros(shape, bool)} | {name: each for name, each in found.items() if each.shape == shape}
 
 
-def _start(target: Target, seed: int) -> Array:
+def _start(density: Callable[[Array], tuple[float, Array]], size: int, seed: int) -> Array:
     """A point about one posterior SD from the mode in each coordinate, so that the chains start apart."""
-    density, z = target.functions()[0], np.random.default_rng(seed).uniform(-1.5, 1.5, target.size)
+    z = np.random.default_rng(seed).uniform(-1.5, 1.5, size)
     for _ in range(30):
         if np.isfinite(density(z)[0]):
             break
@@ -89,92 +95,87 @@ def _start(target: Target, seed: int) -> Array:
     return z
 
 
-def _keep_thread_state(draws: int) -> Iterator[None]:
-    """Advanced at each draw of a chain, this keeps its thread's Python state from the first draw to the last.
+def _through_c(target: Target, job: Job, start: Callable[[int], Array]) -> Any:
+    """nutpie's model of two C functions; or None if its class, which is private, has fields that we do not know."""
+    kind = getattr(sys.modules.get("nutpie.compile_pymc"), "CompiledPyMCModel", None)
+    (density, parameters, user), size = callbacks(job), len(target.geometry.centre)
+    values = {
+        "dims": {}, "compiled_logp_func": density, "compiled_expand_func": parameters, "initial_point_func": start,
+        "shared_data": {"job": job}, "shared_var_keys": {}, "user_data": user, "n_expanded": size, "logp_func": None,
+        "expand_func": None, "shape_info": (["theta"], [slice(size)], [(size,)]), "_n_dim": target.size,
+        "_shapes": {"theta": (size,)}, "_coords": {},
+    }  # fmt: skip
+    try:
+        return kind(**{each.name: values[each.name] for each in fields(kind) if each.default is MISSING})  # type: ignore
+    except (KeyError, TypeError):
+        return None
 
-    nutpie's threads are foreign to Python, which would otherwise build and destroy that state around every
-    call, under its lock. That costs as much as the likelihood of 2,000 rows. A cancelled chain leaks the state.
-    """
-    owner, token = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
-    for _ in range(draws - 1):
-        yield
-    if threading.get_ident() == owner:  # only its own thread may release a state
-        ctypes.pythonapi.PyGILState_Release(token)
+
+def _through_python(target: Target, job: Job, start: Callable[[int], Array]) -> Any:
+    """The same draws, more slowly."""
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    def recorder(*_: Any) -> Callable[[Array], dict[str, Array]]:
+        parameters = target.functions()[1]
+
+        def record(z: Array) -> dict[str, Array]:
+            job.draws_done[0] += 1
+            return {"theta": parameters(z)}
+
+        return record
+
+    return from_pyfunc(
+        target.size, lambda: target.functions()[0], recorder, [np.dtype(float)], [target.geometry.centre.shape],
+        ["theta"], make_initial_point_fn=start,
+    )  # fmt: skip
+
+
+def _waited_for(sampler: Any, job: Job, bar: Any) -> Any:
+    """nutpie's own wait would swallow Ctrl-C and return unfinished chains."""
+    try:
+        while True:
+            with suppress(TimeoutError):
+                return sampler.wait(timeout=0.1)
+            bar.update(int(job.draws_done.sum()) - bar.n)
+    except BaseException:
+        job.stop[0] = 1
+        with suppress(Exception):  # it may have ended, or be unable to start a chain now
+            sampler.cancel()
+        raise
+
+
+def _kept(batches: list[Any], name: str, draws: int) -> Array:
+    """A column of each chain's Arrow table, without the tuning."""
+    columns = [pa.array(batch.column(name))[-draws:] for batch in batches]
+    return np.stack([getattr(each, "flatten", lambda own=each: own)().to_numpy(False) for each in columns])
 
 
 def run_nutpie(target: Target, settings: Settings) -> Chains:
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
+    nutpie, (tune, accept) = import_nutpie(), settings.completed(target.problem)
+    density, lock = target.functions()[0], threading.Lock()
 
-    tune, accept = settings.completed(target.problem)
-    size = len(target.geometry.centre)
-    if not np.isfinite(target.functions()[0](_start(target, 0))[0]):
+    def start(seed: int) -> Array:
+        with lock:
+            return _start(density, target.size, seed)
+
+    if not np.isfinite(density(start(0))[0]):
         raise BayescorrError(
             "No starting point has a positive posterior density. Add an intercept, or use link='tanh'."
         )
-    with progress_bar(settings.chains * (tune + settings.draws), "Sampling", settings.progress) as bar:
-
-        def recorder(*_: Any) -> Callable[[Array], dict[str, Array]]:
-            parameters, kept = target.functions()[1], _keep_thread_state(tune + settings.draws)
-
-            def record(z: Array) -> dict[str, Array]:
-                next(kept, None)
-                bar.update()
-                return {"theta": parameters(z)}
-
-            return record
-
-        model = from_pyfunc(
-            target.size, lambda: target.functions()[0], recorder, [np.dtype(float)], [(size,)], ["theta"],
-            make_initial_point_fn=lambda seed: _start(target, seed),
-        )  # fmt: skip
-        latent = not target.problem.family.residuals_show_rho
-        cores = settings.cores if target.problem.n_rows * (10 if latent else 1) >= _WORTH_THREADS else 1
-        # nutpie's own wait would swallow Ctrl-C and return unfinished chains.
+    job = target.job(min(settings.chains, settings.cores + 1))  # nutpie has one thread more than it is given
+    label = "Sampling (sampler='importance' is faster here)" if is_large(target.problem) else "Sampling"
+    with progress_bar(settings.chains * (tune + settings.draws), label, settings.progress) as bar:
         sampler = nutpie.sample(
-            model, draws=settings.draws, tune=tune, chains=settings.chains, cores=min(cores, settings.chains),
-            seed=settings.seed, target_accept=accept, progress_bar=False, save_warmup=False, blocking=False,
-            maxdepth=settings.max_depth,
+            _through_c(target, job, start) or _through_python(target, job, start), draws=settings.draws, tune=tune,
+            chains=settings.chains, cores=min(settings.cores, settings.chains), seed=settings.seed,
+            target_accept=accept, maxdepth=settings.max_depth, progress_bar=False, blocking=False,
+            return_raw_trace=True,
         )  # fmt: skip
-        try:
-            with ignoring("More chains|Found chain dimension"):
-                trace = sampler.wait()
-        except KeyboardInterrupt:
-            sampler.cancel()
-            raise
-    thetas = np.array(trace.posterior["theta"])
-    return Chains(thetas, statistics_in(trace.sample_stats, thetas.shape[:2]))
-
-
-def _workers(settings: Settings) -> dict[str, Any]:
-    """The arguments of ``pm.sample`` that say which processes run the chains.
-
-    Unless it is forked, each worker runs the user's script again. Without a ``__main__`` guard it then dies, and
-    PyMC waits for it for ever. So such a script runs its chains one after another, which gives the same draws.
-    """
-    method = multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
-    context = None if sys.platform == "darwin" else method  # there PyMC knows better
-    parallel = can_start_workers() and (context == "fork" or script_is_guarded())
-    return {"cores": min(settings.cores, settings.chains) if parallel else 1, "mp_ctx": context}
-
-
-def run_pymc(target: Target, settings: Settings) -> Chains:
-    """PyMC's own NUTS, on the target's PyMC model."""
-    from bayescorr._bayes.graphs.joint import model_for_sampling, pm
-
-    tune, accept = settings.completed(target.problem)
-    progress = settings.progress and is_writable(sys.stdout) and is_writable(sys.stderr)
-    with ignoring(".*Numba will use object mode|.*multi-threaded, use of fork"):
-        trace = pm.sample(
-            settings.draws, tune=tune, chains=settings.chains, **_workers(settings),
-            random_seed=settings.seed, target_accept=accept, model=model_for_sampling(target), var_names=["theta"],
-            compute_convergence_checks=False,
-            **({"nuts_sampler": "pymc"} if progress else compat.own_sampler(pm) | {"progressbar": False}),
-        )  # fmt: skip
-    sampled = np.array(trace.posterior["theta"])
-    if sampled.shape[:2] != (settings.chains, settings.draws):  # PyMC returns what it has after Ctrl-C
-        raise KeyboardInterrupt
-    return Chains(with_held(sampled, target.geometry.centre), statistics_in(trace.sample_stats, sampled.shape[:2]))
+        draws, statistics = _waited_for(sampler, job, bar).get_arrow_trace()
+    return Chains(
+        _kept(draws, "theta", settings.draws).reshape(settings.chains, settings.draws, -1),
+        {ours: _kept(statistics, theirs, settings.draws) for ours, theirs in _STATISTICS.items()},
+    )
 
 
 def quick_posterior(problem: Problem, priors: PriorSet, draws: int, seed: int) -> Array | None:
@@ -184,5 +185,5 @@ def quick_posterior(problem: Problem, priors: PriorSet, draws: int, seed: int) -
     except BayescorrError:
         return None
     betas = chains.thetas[..., : problem.n_beta]
-    usable = chains.statistics["diverging"].mean() <= 0.01 and (compat.r_hat(betas) <= 1.05).all()
+    usable = chains.statistics["diverging"].mean() <= 0.01 and (convergence.diagnostics(betas)["r_hat"] <= 1.05).all()
     return betas.reshape(-1, problem.n_beta) if usable else None

@@ -164,7 +164,7 @@ def _for_crossing(joint: Any, rough: Quadratic, prior: Array) -> Quadratic:
     That moves their conditional mean, which is put into the pull and the shifts; and it stretches z.
     """
     (k, m), flat, own = rough.pool.places.shape, rough.pool.places.ravel(), rough.information + prior
-    totals = sparse.csr_array(sparse.block_diag([np.ones((1, m))] * k))
+    totals = sparse.csr_array(sparse.block_diag([sparse.coo_array(np.ones((1, m)))] * k))
     together = np.linalg.inv(_not_negative((totals @ joint[flat][:, flat] @ totals.T).toarray()) + m * prior)
     apart, diagonal = np.linalg.inv(own.sum(axis=0)), np.einsum("gaa->ag", own)
     ratios = np.maximum(np.diag(together) / np.diag(apart), 1.0)[:, None]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,15 +12,18 @@ import numpy as np
 from bayescorr._base.errors import BayescorrError
 from bayescorr._bayes import bounds, pooling
 from bayescorr._engine import block, newton
+from bayescorr._engine.callbacks import MEMORY_ROWS, THREAD_ID, Job, callbacks
 from bayescorr._engine.jit import Array, address
 from bayescorr._engine.penalty import LAPLACE, NORMAL, add_penalty, joined, normal_penalty
 from bayescorr._engine.pools import room_for
-from bayescorr._engine.posterior import FREE, SHIFT, SHRINK, Bounds, Geometry, farthest, log_posterior
+from bayescorr._engine.posterior import FREE, SHIFT, SHRINK, Bounds, Geometry, farthest
 from bayescorr._mle import smoothing
 from bayescorr._mle.estimate import Estimate
 from bayescorr._problem.priors import PriorSet
 from bayescorr._problem.problem import Problem
 
+_DENSITY = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64, *[ctypes.c_void_p] * 4)
+_PARAMETERS = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 3)
 _CENTRAL = 1.0  # the barrier's weight at which a bounded coefficient's mode is in the midst of its posterior
 
 
@@ -120,22 +124,35 @@ class Target:
         """The parameters at z = 0."""
         return self.functions()[1](np.zeros(self.size))
 
-    def functions(self) -> tuple[Callable[[Array], tuple[float, Array]], Callable[[Array], Array]]:
-        """For one thread: z to its log density and gradient, and z to the parameters."""
+    def job(self, threads: int, likelihood: bool = True) -> Job:
         ridge, held = self.problem.ridge, normal_penalty(self.problem.ridge)
         held.shapes[:, 3] = np.log(ridge[ridge > 0] / (2 * np.pi)) / 2  # as a prior, it is normalised
-        penalty = joined(self.priors.penalty(), held)
-        fixed = self.geometry, self.problem.stage(), penalty, self.problem.data
-        scratch, memory, size = (block.aligned(block.LENGTH), np.zeros((7, len(self.geometry.centre))), self.size)
-        room = np.zeros(sum(room_for(*pool.places.shape) for pool in self.problem.pools))
+        room = sum(room_for(*pool.places.shape) for pool in self.problem.pools)
+        return Job(
+            self.geometry, self.problem.stage(), joined(self.priors.penalty(), held), self.problem.data,
+            self.problem.data.shape[1] * likelihood, THREAD_ID,
+            np.zeros(1, np.int64), np.zeros(threads, np.int64), np.zeros(threads, np.int64),
+            block.aligned(threads, block.LENGTH), np.zeros((threads, MEMORY_ROWS, len(self.geometry.centre))),
+            np.zeros((threads, room + 16)),
+        )  # fmt: skip
+
+    def functions(
+        self, likelihood: bool = True
+    ) -> tuple[Callable[[Array], tuple[float, Array]], Callable[[Array], Array]]:
+        """For one thread: z to its log density and gradient, and z to the parameters."""
+        job = self.job(1, likelihood)
+        of_density, of_parameters, user = callbacks(job)
+        call_density, call_parameters = _DENSITY(of_density.address), _PARAMETERS(of_parameters.address)
 
         def density(z: Array) -> tuple[float, Array]:
-            gradient = np.empty(size)
-            return log_posterior(*fixed, z, scratch, memory, room, gradient), gradient
+            z, out, job.owners[0] = np.ascontiguousarray(z, float), np.empty(self.size + 1), 0
+            call_density(self.size, z.ctypes.data, out[1:].ctypes.data, out.ctypes.data, user.ctypes.data)
+            return float(out[0]), out[1:]
 
         def parameters(z: Array) -> Array:
-            log_posterior(*fixed, z, scratch, memory, room, np.empty(0))
-            return memory[0].copy()
+            z, theta, job.owners[0] = np.ascontiguousarray(z, float), np.empty(len(self.geometry.centre)), 0
+            call_parameters(self.size, len(theta), z.ctypes.data, theta.ctypes.data, user.ctypes.data)
+            return theta
 
         return density, parameters
 

@@ -12,8 +12,10 @@ from bayescorr._engine.fit import Plan, fit
 from bayescorr._engine.jit import Array, Pointer, compiled, entry, pointer
 from bayescorr._engine.newton import Work, assign, objective
 from bayescorr._engine.penalty import Penalty
+from bayescorr._engine.records import record
 
 
+@record
 class Resamples(NamedTuple):
     """A batch of resamples in one of three forms. The fields of the other two stay empty."""
 

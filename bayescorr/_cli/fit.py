@@ -204,7 +204,7 @@ def _check_options_apply(method: str, given: dict[str, Any]) -> None:
 @click.option("--draws", type=int, default=1000, show_default=True)
 @click.option("--tune", type=int)
 @click.option("--chains", type=int, default=4, show_default=True)
-@click.option("--sampler", type=click.Choice(["nutpie", "pymc"]), default="nutpie", show_default=True)
+@click.option("--sampler", type=click.Choice(["nutpie", "pymc", "importance"]), default="nutpie", show_default=True)
 @click.option("--target-accept", type=float)
 @options.level
 @options.running

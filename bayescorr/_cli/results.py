@@ -45,7 +45,7 @@ def _record(fit: Any, level: float, test: Any) -> dict[str, Any]:
     if test is not None:
         record["test"] = asdict(test)
     if fit.method == "posterior":
-        names = ("ok", "verdict", "r_hat", "ess_bulk", "ess_tail", "divergences", "bfmi")
+        names = ("ok", "verdict", "r_hat", "ess_bulk", "ess_tail", "divergences", "bfmi", "pareto_k")
         record |= {"diagnostics": {name: getattr(fit.diagnostics(), name) for name in names}, "priors": model.priors}
         if model._spec.group_levels:
             record["group_sd"] = fit.group_summary(level).reset_index().to_dict("records")

@@ -29,7 +29,7 @@ WEIGHT, Y1, Y2, STATE1, STATE2, VALUE, ODDS, SPARE1, SPARE2 = (k * SIZE for k in
 _SLOT, _FIRST, _SECOND = 9, 9 + MOST_SLOTS, 9 + 2 * MOST_SLOTS
 CONSTANTS = (_SECOND + MOST_SLOTS * (MOST_SLOTS + 1) // 2) * SIZE  # the family's own
 OWN = CONSTANTS + SIZE  # from here on, room for the kernel to work in
-LENGTH = OWN + 100 * SIZE
+LENGTH = OWN + 150 * SIZE
 
 
 def aligned(*shape: int) -> Array:

@@ -8,12 +8,14 @@ import numpy as np
 
 from bayescorr._engine import block
 from bayescorr._engine.jit import Array, Pointer, call, compiled, entry, inline, pointer, summing
+from bayescorr._engine.records import record
 
 # A data array is a table stored column by column: data[j] is column j. These come first: the weights, the responses,
 # the plug-in residuals, a constant. Design columns follow.
 WEIGHTS, RESPONSES, RESIDUALS, ONES, FIRST_COLUMN = 0, 1, 3, 5, 6
 
 
+@record
 class Stage(NamedTuple):
     """One objective: which kernel to run, on which columns, and which parameters are free."""
 
@@ -197,3 +199,15 @@ def by_row(stage: Stage, data: Array, thetas: Array, order: int, offsets: Array,
             call(stage.kernel, pointer(scratch, 0), m, order, stage.low, stage.gain, 0.0, 0.0)
             for k in range(len(offsets)):
                 copy(pointer(scratch, offsets[k]), pointer(out, (draw * len(offsets) + k) * n + start), m)
+
+
+@entry
+def add_likelihoods(stage: Stage, data: Array, thetas: Array, scratch: Array, out: Array) -> None:
+    """Add each parameter vector's log-likelihood to `out`. All take their turn at a block while it is in the cache."""
+    for start in range(0, data.shape[1], block.SIZE):
+        m = min(block.SIZE, data.shape[1] - start)
+        for draw in range(len(thetas)):
+            if np.isfinite(out[draw]):
+                load(stage, data, start, m, thetas[draw], scratch)
+                call(stage.kernel, pointer(scratch, 0), m, 1, stage.low, stage.gain, 0.0, 0.0)
+                out[draw] += total(pointer(scratch, block.VALUE), m)

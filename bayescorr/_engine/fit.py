@@ -26,12 +26,14 @@ from bayescorr._engine.newton import (
     solve,
 )
 from bayescorr._engine.penalty import Penalty
+from bayescorr._engine.records import record
 
 _STAGE_ITERATIONS = 100
 _PERFECT = 30.0  # of gain * eta: rho is then within 2e-13 of 1, which only rounding tells from a perfect correlation
 _FEW_ITERATIONS = 4  # too few to get there from a regular fit, so that most replicates are spared the check
 
 
+@record
 class Plan(NamedTuple):
     """The stages of a fit. Beta is theta[:correlation.last]; the margins follow it."""
 

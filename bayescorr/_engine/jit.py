@@ -9,11 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from bayescorr._engine.cache import cache_for
+from bayescorr._engine.compiler import for_compiled_code, for_python
 
 Array: TypeAlias = np.ndarray
 Pointer: TypeAlias = Any
@@ -22,31 +23,21 @@ Kernel: TypeAlias = Callable[[Pointer, int, int, float, float, float, float], No
 # Only fused multiply-adds are allowed in general: full fastmath would drop the NaN checks that
 # mark an impossible parameter value. Without reference counting (_nrt) nothing can allocate.
 _SETTINGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_INTERNAL: dict[str, Any] = {**_SETTINGS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-
-def _compiler(**settings: Any) -> Callable[[Callable[..., Any]], Any]:
-    def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher = njit(**settings)(function)
-        dispatcher._cache = cache_for(function)
-        return dispatcher
-
-    return decorate
-
-
-entry = _compiler(**_SETTINGS, nogil=True, no_cfunc_wrapper=True)  # callable from Python
-compiled = _compiler(**_INTERNAL)  # callable only from compiled code
-inline = _compiler(**_INTERNAL, forceinline=True)
-summing = _compiler(**{**_INTERNAL, "fastmath": {"contract", "reassoc"}}, forceinline=True)
+entry = for_python(**_SETTINGS)
+compiled = for_compiled_code(**_SETTINGS)
+inline = for_compiled_code(**_SETTINGS, forceinline=True)
+summing = for_compiled_code(**_SETTINGS | {"fastmath": {"contract", "reassoc"}}, forceinline=True)
 
 _DOUBLES = types.CPointer(types.float64)
+_INTEGERS = ir.IntType(64).as_pointer()
 _KERNEL = types.void(_DOUBLES, types.int64, types.int64, *[types.float64] * 4)
 
 
 @cache
-def _compile(kernel: Kernel) -> Any:
-    callback = CFunc(kernel, (_KERNEL.args, _KERNEL.return_type), locals={}, options=dict(_SETTINGS))
-    callback._cache = cache_for(kernel)
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    callback = CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(_SETTINGS))
+    callback._cache = cache_for(function)
     callback.compile()
     return callback
 
@@ -56,7 +47,7 @@ def address(kernel: Kernel) -> int:
 
     The engine calls kernels by address, so it is compiled and cached once for all families.
     """
-    return int(_compile(kernel).address)
+    return int(c_function(kernel, _KERNEL).address)
 
 
 @intrinsic
@@ -88,6 +79,12 @@ def shifted(context: Any, start: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def as_integers(context: Any, start: Any) -> Any:
+    """The same memory, to keep indices in."""
+    return types.CPointer(types.int64)(_DOUBLES), lambda c, builder, s, args: builder.bitcast(args[0], _INTEGERS)
+
+
+@intrinsic
 def _bits(context: Any, x: Any) -> Any:
     return types.int64(types.float64), lambda c, builder, s, args: builder.bitcast(args[0], ir.IntType(64))
 
@@ -116,6 +113,18 @@ def exp(x: float) -> float:
     second = (1 / 720 + r * (1 / 5040)) + r2 * (1 / 40320 + r * (1 / 362880))
     third = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600)
     return (1.0 + (r + r2 * (first + r4 * (second + r4 * third)))) * _float(_bits(k + _BIASED) << 52)
+
+
+@inline
+def exp_of_negative(x: float) -> float:
+    """exp(x) to 1e-14, in two thirds of the operations. NaN gives nearly zero."""
+    x = x if x > -200 else -200.0
+    biased = x * (1 / math.log(2.0)) + _BIASED
+    r = x - (biased - _BIASED) * math.log(2.0)
+    tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800)))))
+    return (1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))) * _float(
+        _bits(biased) << 52
+    )
 
 
 @inline

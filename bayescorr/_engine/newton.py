@@ -14,6 +14,7 @@ from bayescorr._engine import block
 from bayescorr._engine.evaluate import Stage, copy, evaluate, load
 from bayescorr._engine.jit import Array, compiled, entry, inline, pointer
 from bayescorr._engine.penalty import Penalty, add_penalty
+from bayescorr._engine.records import record
 
 CONVERGED, BOUNDARY, NO_FINITE_MAXIMUM, MAX_ITER, SEPARATED, INFEASIBLE, NO_SMOOTHNESS, BLOCKED = range(8)
 
@@ -25,6 +26,7 @@ _PATIENT = 100  # a search this long that ends with a saturated link was never g
 _BARRIERS = (1e-3, 1e-4, 1e-6, 1e-8)
 
 
+@record
 class Work(NamedTuple):
     """Memory for one thread."""
 

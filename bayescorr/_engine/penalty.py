@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescorr._engine.jit import Array, compiled, entry
+from bayescorr._engine.records import record
 
 NORMAL, STUDENT, LAPLACE, LOGISTIC, GAMMA, LOG_NORMAL, BARRIER = range(7)
 IDENTITY, EXPONENTIAL, DEGREES = range(3)  # the function of z that a prior is on: z, exp(z) or nu(z)
@@ -17,6 +18,7 @@ IDENTITY, EXPONENTIAL, DEGREES = range(3)  # the function of z that a prior is o
 MOST_NU = 1000.0
 
 
+@record
 class Penalty(NamedTuple):
     """The density of z = matrix @ theta + shift; a model with no prior has no rows."""
 

@@ -25,11 +25,13 @@ import numpy as np
 
 from bayescorr._engine.evaluate import copy, dot
 from bayescorr._engine.jit import Array, Pointer, compiled, inline, log, pointer, shifted
+from bayescorr._engine.records import record
 
 # The columns of `Pools.table`.
 WIDTH, MEMBERS, TERMS, PARTIALS, INFORMATION, ROOM, FIRST_SHIFT, LAST_SHIFT = range(8)
 
 
+@record
 class Pools(NamedTuple):
     table: Array  # a row for each pool: k, m, and where it starts in `terms`, theta, `information`, the room and D
     terms: Array  # rows of (the parameter that is a term's SD, its first coefficient)

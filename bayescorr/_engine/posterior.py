@@ -28,10 +28,12 @@ from bayescorr._engine.evaluate import Stage, add_gradient, evaluate, load
 from bayescorr._engine.jit import Array, call, compiled, entry, inline, pointer
 from bayescorr._engine.penalty import Penalty, add_penalty
 from bayescorr._engine.pools import Pools, add_prior, chain_back, spread_out
+from bayescorr._engine.records import record
 
 FREE, SHIFT, SHRINK = range(3)
 
 
+@record
 class Bounds(NamedTuple):
     """Each t = row @ theta becomes t + softplus(lower - t) - softplus(t - upper), by a move along its direction.
 
@@ -43,6 +45,7 @@ class Bounds(NamedTuple):
     ends: Array  # rows of (lower, upper)
 
 
+@record
 class Geometry(NamedTuple):
     centre: Array  # of all parameters, before maps 2 to 5; those that are not sampled stay here
     root: Array  # map 1, on the first len(root) parameters; zero for the penalised ones among them
@@ -190,12 +193,12 @@ def _back_through_squeeze(geometry: Geometry, squeeze: _Squeeze, memory: Array) 
         grad[j] += in_g * of_extremity[j] - in_middle * np.sign(share) * of_middle[j]
 
 
-@entry
+@compiled
 def log_posterior(
-    geometry: Geometry, stage: Stage, penalty: Penalty, data: Array, z: Array, scratch: Array, memory: Array,
+    geometry: Geometry, stage: Stage, penalty: Penalty, data: Array, n: int, z: Array, scratch: Array, memory: Array,
     room: Array, out: Array,
 ) -> float:  # fmt: skip
-    """The log density of z. Its gradient goes to `out` and the parameters to memory[0].
+    """The log density of z, given n rows. Its gradient goes to `out` and the parameters to memory[0].
 
     With an empty `out`, only the parameters are computed.
     """
@@ -209,7 +212,7 @@ def log_posterior(
         value -= squeeze.softplus * (1 + squeeze.n_shrunk / geometry.sharpness)
     if len(out) == 0:
         return value
-    value += evaluate(stage, data, data.shape[1], theta, order, 0.0, 0.0, scratch, grad, memory)
+    value += evaluate(stage, data, n, theta, order, 0.0, 0.0, scratch, grad, memory)
     value += add_penalty(penalty, theta, order, grad, memory) + add_prior(geometry.pools, theta, grad, room)
     if squeeze.softplus > 0:
         _back_through_squeeze(geometry, squeeze, memory)

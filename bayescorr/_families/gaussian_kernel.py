@@ -9,16 +9,18 @@ from __future__ import annotations
 
 import math
 
-from bayescorr._engine.block import CONSTANTS, OWN, SIZE, STATE1, VALUE, WEIGHT, Y1, d1, d2, slot
+from bayescorr._engine.block import CONSTANTS, OWN, SIZE, STATE1, VALUE, WEIGHT, Y1, d1, d2, exponentiate, slot
 from bayescorr._engine.evaluate import copy
-from bayescorr._engine.jit import Pointer, call, compiled, exp, inline, shifted
+from bayescorr._engine.jit import Pointer, call, compiled, inline, shifted
+from bayescorr._families.cells import two_intervals
+from bayescorr._families.gaussian_lines import BEND, FREE, HAS_POINT, INPUTS, MINUS, ONE, PLUS, RHO, SLOPE, TWO
 from bayescorr._families.links import correlation
 from bayescorr._families.margins import base as margin
-from bayescorr._families.rectangle import LOG_ROOT_2PI, OPEN, log_interval, log_rectangle, scaled_interval
+from bayescorr._families.rectangle import LOG_ROOT_2PI, OPEN, exp_or_zero, log_interval
 from bayescorr._families.states import EXACT, LEFT, RIGHT
 
-# Derivatives in the inputs use the offsets d1 and d2 too, from a pointer that puts them after the margins' blocks.
-_INPUTS = OWN + 2 * margin.LENGTH - d1.py_func(0)
+_U, _V = map(margin.coordinate.py_func, range(2))
+_INNER, _MASS = FREE, FREE + SIZE
 
 
 @inline
@@ -65,7 +67,10 @@ def _run_margin(b: Pointer, r: int, m: int, order: int) -> None:
     if order == 2:
         _clear(own, margin.bend(0, 0, 0), margin.bend(0, count, 0), m)
     call(int(b[CONSTANTS + 2 * r]), own, m, order, 0.0, 0.0, 0.0, 0.0)
+    n_hidden = 0
     for i in range(m):
+        n_hidden += b[STATE1 + r * SIZE + i] != EXACT
+    for i in range(m if n_hidden else 0):
         if b[STATE1 + r * SIZE + i] != EXACT:
             _widen(shifted(own, i), count, b[STATE1 + r * SIZE + i])
 
@@ -78,48 +83,35 @@ def _to_log(g: Pointer) -> None:
             g[d2(j, k)] -= g[d1(j)] * g[d1(k)]
 
 
-@inline
-def _two_intervals(g: Pointer, second: bool, ends: tuple[float, ...], rho: float, plus: float, minus: float) -> float:
-    value, c = log_rectangle(ends[0], ends[1], ends[2], ends[3], plus, minus), 1 / (plus * minus)
-    root = math.sqrt(c)
-    for j in range(4):  # the mass on each edge
-        h, other = ends[j], 2 if j < 2 else 0
-        if abs(h) < OPEN:
-            lo, hi = (ends[other] - rho * h) * root, (ends[other + 1] - rho * h) * root
-            g[d1(j + 1)] = (2 * (j % 2) - 1) * scaled_interval(lo, hi, -0.5 * h * h - LOG_ROOT_2PI - value)
-            if second:
-                g[d2(j + 1, j + 1)] = -h * g[d1(j + 1)]
-    for j in range(2):  # the density at each corner
-        for k in range(2, 4):
-            h, other_h = ends[j], ends[k]
-            if abs(h) < OPEN and abs(other_h) < OPEN:
-                u1, u2 = (h - rho * other_h) * c, (other_h - rho * h) * c
-                corner = exp(-0.5 * (h * u1 + other_h * u2) - 2 * LOG_ROOT_2PI - value) * root
-                corner *= 1 - 2 * ((j + k) % 2)
-                g[d1(0)] += corner
-                if second:
-                    g[d2(0, 0)] += corner * (rho * c + u1 * u2)
-                    g[d2(j + 1, 0)] -= corner * u1
-                    g[d2(k + 1, 0)] -= corner * u2
-                    g[d2(j + 1, j + 1)] -= rho * corner
-                    g[d2(k + 1, k + 1)] -= rho * corner
-                    g[d2(k + 1, j + 1)] = corner
-    if second:
-        _to_log(g)
-    return value
+@compiled
+def _given_a_point(b: Pointer, m: int) -> None:
+    """Where one response is a point: the other's log probability given it, and the density at each end over that."""
+    for i in range(m):
+        is_first, root = b[ONE + margin.IS_POINT + i] != 0, 1 / math.sqrt(b[PLUS + i] * b[MINUS + i])
+        u1, v1, u2, v2 = b[ONE + _U + i], b[ONE + _V + i], b[TWO + _U + i], b[TWO + _V + i]
+        mean = b[RHO + i] * (u1 if is_first else u2)
+        b[_MASS + i], b[_MASS + SIZE + i] = (
+            ((u2 if is_first else u1) - mean) * root,
+            ((v2 if is_first else v1) - mean) * root,
+        )
+    for i in range(m):
+        b[_INNER + i] = log_interval(b[_MASS + i], b[_MASS + SIZE + i])
+    for i in range(m):
+        b[_MASS + i] = exp_or_zero(-0.5 * b[_MASS + i] ** 2 - LOG_ROOT_2PI - b[_INNER + i])
+        b[_MASS + SIZE + i] = exp_or_zero(-0.5 * b[_MASS + SIZE + i] ** 2 - LOG_ROOT_2PI - b[_INNER + i])
 
 
 @inline
-def _point_and_interval(g: Pointer, second: bool, inputs: tuple[float, ...], p: int, rho: float, c: float) -> float:
+def _point_and_interval(b: Pointer, second: bool, inputs: tuple[float, ...], p: int, rho: float, c: float) -> float:
     """Input p is a point z. Given it, the other variable is normal with mean rho z and variance 1 / c."""
-    q, root = 4 - p, math.sqrt(c)
+    g, q, root = shifted(b, INPUTS), 4 - p, math.sqrt(c)
     z, log_jacobian, lo, hi = inputs if p == 1 else (inputs[2], inputs[3], inputs[0], inputs[1])
-    inner, in_z = log_interval((lo - rho * z) * root, (hi - rho * z) * root), -rho * root
+    inner, in_z = b[_INNER], -rho * root
     for end in range(2):
         h = hi if end else lo
         if abs(h) < OPEN:
             t, in_rho = (h - rho * z) * root, (rho * h - z) * root * c
-            mass = (2 * end - 1) * exp(-0.5 * t * t - LOG_ROOT_2PI - inner)
+            mass = (2 * end - 1) * b[_MASS + end * SIZE]
             g[d1(0)] += mass * in_rho
             g[d1(p)] += mass * in_z
             g[d1(q + end)] = mass * root
@@ -151,23 +143,28 @@ def _two_points(g: Pointer, second: bool, inputs: tuple[float, ...], rho: float,
 
 
 @inline
-def _row(b: Pointer, second: bool, low: float, gain: float) -> None:
-    """The row at which `b` points: its likelihood, and its derivatives in eta and the coordinates."""
-    g, one, two = shifted(b, _INPUTS), shifted(b, OWN), shifted(b, OWN + margin.LENGTH)
-    rho, plus, minus, slope, bend = correlation(exp(-gain * b[slot(0)]), low, gain)
-    u, v = margin.coordinate(0), margin.coordinate(1)
-    inputs, w = (one[u], one[v], two[u], two[v]), b[WEIGHT]
+def _row_with_a_point(b: Pointer, second: bool) -> None:
+    """The row at which `b` points: its likelihood, and its derivatives in the inputs."""
+    g, one, two = shifted(b, INPUTS), shifted(b, ONE), shifted(b, TWO)
+    inputs, c = (one[_U], one[_V], two[_U], two[_V]), 1 / (b[PLUS] * b[MINUS])
     if one[margin.IS_POINT] and two[margin.IS_POINT]:
-        value = _two_points(g, second, inputs, rho, 1 / (plus * minus))
-    elif one[margin.IS_POINT] or two[margin.IS_POINT]:
-        value = _point_and_interval(g, second, inputs, 1 if one[margin.IS_POINT] else 3, rho, 1 / (plus * minus))
+        b[VALUE] = _two_points(g, second, inputs, b[RHO], c)
     else:
-        value = _two_intervals(g, second, inputs, rho, plus, minus)
-    b[VALUE], b[d1(0)] = w * value, w * g[d1(0)] * slope
+        b[VALUE] = _point_and_interval(b, second, inputs, 1 if one[margin.IS_POINT] else 3, b[RHO], c)
+
+
+@inline
+def _to_eta(b: Pointer, m: int, second: bool) -> None:
+    """Weigh the likelihood, and turn the derivatives in rho into those in its linear predictor."""
+    g = shifted(b, INPUTS)
+    for i in range(m):
+        b[VALUE + i], b[d1(0) + i] = b[WEIGHT + i] * b[VALUE + i], b[WEIGHT + i] * g[d1(0) + i] * b[SLOPE + i]
     if second:
-        b[d2(0, 0)] = w * (g[d2(0, 0)] * slope * slope + g[d1(0)] * bend)
+        for i in range(m):
+            b[d2(0, 0) + i] = b[WEIGHT + i] * (g[d2(0, 0) + i] * b[SLOPE + i] ** 2 + g[d1(0) + i] * b[BEND + i])
         for a in range(1, 5):
-            g[d2(a, 0)] *= slope
+            for i in range(m):
+                g[d2(a, 0) + i] *= b[SLOPE + i]
 
 
 @compiled
@@ -180,7 +177,7 @@ def _combine(out: Pointer, u: Pointer, v: Pointer, factors: Pointer, weights: Po
 @compiled
 def _chain(b: Pointer, r: int, m: int, order: int) -> None:
     """Derivatives in each of margin r's slots, the second ones with every slot up to it."""
-    g, weights, (own, first, count), a = shifted(b, _INPUTS), shifted(b, WEIGHT), _margin(b, r), 1 + 2 * r
+    g, weights, (own, first, count), a = shifted(b, INPUTS), shifted(b, WEIGHT), _margin(b, r), 1 + 2 * r
     u, v, spare = shifted(g, d1(a)), shifted(g, d1(a + 1)), shifted(g, d2(5, 0))
     for j in range(count):
         s, slopes = first + j, shifted(own, margin.slope(0, j))
@@ -207,10 +204,23 @@ def _chain(b: Pointer, r: int, m: int, order: int) -> None:
 def kernel(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
     for r in range(2):
         _run_margin(b, r, m, order)
-    _clear(b, _INPUTS + d1(0), _INPUTS + d1(5), m)
+    _clear(b, INPUTS + d1(0), INPUTS + d1(5), m)
     if order == 2:
-        _clear(b, _INPUTS + d2(0, 0), _INPUTS + d2(5, 0), m)
+        _clear(b, INPUTS + d2(0, 0), INPUTS + d2(5, 0), m)
+    exponentiate(b, m, 0, -gain, RHO)
+    n_points = n_mixed = 0
     for i in range(m):
-        _row(shifted(b, i), order == 2, low, gain)
+        b[RHO + i], b[PLUS + i], b[MINUS + i], b[SLOPE + i], b[BEND + i] = correlation(b[RHO + i], low, gain)
+        b[HAS_POINT + i] = b[ONE + margin.IS_POINT + i] + b[TWO + margin.IS_POINT + i]
+        n_points += b[HAS_POINT + i] != 0
+        n_mixed += b[HAS_POINT + i] == 1
+    if n_points < m:
+        two_intervals(b, m, order == 2)
+    if n_mixed:
+        _given_a_point(b, m)
+    for i in range(m if n_points else 0):
+        if b[HAS_POINT + i]:
+            _row_with_a_point(shifted(b, i), order == 2)
+    _to_eta(b, m, order == 2)
     for r in range(2):
         _chain(b, r, m, order)

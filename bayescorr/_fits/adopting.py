@@ -110,7 +110,7 @@ def adopt(model: AnyModel, idata: Any) -> PosteriorFit:
     origin = Origin(own_prior, _users_own(spec, posterior))
     diagnostics = sampling.diagnose(model, chains, origin.variables)
     notes = sampling.notes_on(model, target, chains, diagnostics, own_prior)
-    if not given:
+    if set(given) <= {"diverging"}:
         text = (
             "These draws have no sampler's statistics, so nothing shows that they follow the posterior. Those of "
             "pm.fit are an approximation, whose intervals are often too narrow. Use pm.sample for numbers to report."

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, LEAST_BFMI = 1.01, 400, 0.005, 0.3
+MOST_PARETO_K, LEAST_SHARE = 0.5, 0.25
 
 
 class _Shown:
@@ -35,7 +36,7 @@ class _Shown:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnostics(_Shown):
-    """Whether a NUTS run can be trusted, from `PosteriorFit.diagnostics`.
+    """Whether a run can be trusted, from `PosteriorFit.diagnostics`.
 
     Attributes
     ----------
@@ -43,6 +44,9 @@ class Diagnostics(_Shown):
         Divergent transitions after tuning, and all draws.
     bfmi : float
         The lowest Bayesian fraction of missing information among the chains. NaN if the draws are not from NUTS.
+    pareto_k : float or None
+        For ``sampler="importance"``, how heavy the tail of the weights is. Its draws have no chains, so R-hat is NaN,
+        and one effective size serves every parameter.
     """
 
     _table: pd.DataFrame
@@ -50,11 +54,14 @@ class Diagnostics(_Shown):
     n_draws: int
     bfmi: float
     _is_nuts: bool = True
+    pareto_k: float | None = None
 
     @classmethod
-    def _of(cls, table: pd.DataFrame, statistics: dict[str, Array], bfmi: float) -> Diagnostics:
+    def _of(
+        cls, table: pd.DataFrame, statistics: dict[str, Array], bfmi: float, pareto_k: float | None = None
+    ) -> Diagnostics:
         diverging = statistics["diverging"]
-        return cls(table, int(diverging.sum()), diverging.size, bfmi, "energy" in statistics)
+        return cls(table, int(diverging.sum()), diverging.size, bfmi, "energy" in statistics, pareto_k)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -76,7 +83,18 @@ class Diagnostics(_Shown):
         """The smallest tail effective sample size."""
         return float(self._table["ess_tail"].min(skipna=False))
 
+    def _problems_of_weights(self, k: float) -> list[str]:
+        remedy = "so the posterior is too far from normal for sampler='importance': use the default sampler"
+        if not k <= MOST_PARETO_K:
+            return [f"Pareto k is {k:.2f}, above {MOST_PARETO_K}, {remedy}"]
+        if not self.ess_bulk >= LEAST_SHARE * self.n_draws:
+            return [f"only {self.ess_bulk:,.0f} of {self.n_draws:,} draws are effective, {remedy}"]
+        few = f"there are too few effective draws ({self.ess_bulk:.0f}, below {LEAST_ESS}): raise draws"
+        return [] if self.ess_bulk >= LEAST_ESS else [few]
+
     def _problems(self) -> list[str]:
+        if self.pareto_k is not None:
+            return self._problems_of_weights(self.pareto_k)
         worst = self._table["r_hat"].fillna(np.inf).idxmax()
         ess, problems = min(self.ess_bulk, self.ess_tail), []
         if not self.r_hat <= MOST_R_HAT:  # each test is written so that NaN fails it
@@ -105,12 +123,21 @@ class Diagnostics(_Shown):
         """The conclusion in plain words, with the remedy for each problem."""
         if not self.ok:
             return f"Do not trust this run: {'; '.join(self._problems())}."
+        if self.pareto_k is not None:
+            return "The run looks sound: the weights are even, and there are enough effective draws."
         if not self._is_nuts:
             return "The chains agree, and there are enough effective draws. The other checks need NUTS."
         diverged = f"only {self.divergences} of {self.n_draws:,} draws" if self.divergences else "no draw"
         return f"The run looks sound: the chains agree, there are enough effective draws, and {diverged} diverged."
 
     def _display(self) -> tuple[str, dict[str, str], None]:
+        if self.pareto_k is not None:
+            size = f"{self.ess_bulk:,.0f} of {self.n_draws:,} draws"
+            return (
+                "Importance sampling",
+                {"Pareto k": f"{self.pareto_k:.2f}", "ESS": size, "Verdict": self.verdict},
+                None,
+            )
         facts = {
             "R-hat": f"at most {self.r_hat:.3f}",
             "ESS": f"at least {self.ess_bulk:,.0f} in the bulk and {self.ess_tail:,.0f} in the tails",

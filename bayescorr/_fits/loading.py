@@ -125,7 +125,8 @@ def _posterior(model: Model, facts: dict[str, Any], groups: dict[str, xr.Dataset
     statistics = {str(name): values.to_numpy() for name, values in groups["sample_stats"].items()}
     columns = {name: fit[name].to_numpy() for name in ("r_hat", "ess_bulk", "ess_tail")}
     table = pd.DataFrame(columns, pd.Index(facts["quantities"], name="parameter"))
-    diagnostics, run = Diagnostics._of(table, statistics, float(fit["bfmi"])), facts.get("users_run")
+    pareto_k, run = float(fit["pareto_k"]) if "pareto_k" in fit else None, facts.get("users_run")
+    diagnostics = Diagnostics._of(table, statistics, float(fit["bfmi"]), pareto_k)
     origin = run and Origin(bool(run["own_prior"]), groups["posterior"][run["variables"]].drop_encoding())
     how = facts["sampler"], int(facts["seed"]), "log_likelihood" in groups, origin
     announce(weighted := pointwise_notes(problem) if "log_likelihood" in groups else [])

@@ -311,7 +311,7 @@ class Model:
         target_accept: float | None = None,
         log_likelihood: bool = False,
     ) -> PosteriorFit:
-        """The posterior, by NUTS. A run that fails its diagnostics warns.
+        """The posterior, by NUTS or importance sampling. A run that fails its diagnostics warns.
 
         Parameters
         ----------
@@ -322,7 +322,9 @@ class Model:
         seed : int or Generator, optional
         progress : bool
             Show a progress bar.
-        sampler : {"nutpie", "pymc"}
+        sampler : {"nutpie", "pymc", "importance"}
+            ``"importance"`` is for large tables without smooths or groups. It weighs draws from an approximation at
+            the mode, and returns `chains` x `draws` of them. It says when the approximation is too poor.
         target_accept : float, optional
             Raise it towards 1 to remove divergences.
         log_likelihood : bool

@@ -278,6 +278,8 @@ class PosteriorFit(Fit):
         return self._plot_chains(terms, ax, ranks=True)
 
     def _plot_chains(self, terms: str | Sequence[str] | None, ax: Any, ranks: bool) -> Axes | Array:
+        if self.sampler == "importance":
+            raise BayescorrError("sampler='importance' has no chains to plot. Its diagnostics() has the checks.")
         draws, diverging = self.draws[chosen_coefficients(self._spec, terms)], self._chains.statistics["diverging"]
         return charts.draw_chains(draws, diverging, ranks, self._spec.caution, ax)
 
@@ -296,9 +298,10 @@ class PosteriorFit(Fit):
             table = self._between(level)
             each = ("{0}: {1:.2f} ({3:.2f} to {4:.2f})".format(*row) for row in table.itertuples())
             facts["Between groups"] = f"correlation of their {table.columns.name}, by {'; '.join(each)}"
-        facts["Draws"] = (
-            f"{chains} x {draws:,} ({self.sampler}, {'your own run' if self._origin else f'seed {self.seed}'})"
-        )
+        count = f"{chains * draws:,}" if self.sampler == "importance" else f"{chains} x {draws:,}"
+        facts["Draws"] = f"{count} ({self.sampler}, {'your own run' if self._origin else f'seed {self.seed}'})"
+        if self.sampler != "importance" and self._origin is None and nuts.is_large(self._problem):
+            facts["Faster"] = "on a table this large, sampler='importance' takes a fraction of the time"
         facts["Intervals"] = f"{100 * level:g}% equal-tailed"
         return facts | self._diagnostics._display()[1]
 

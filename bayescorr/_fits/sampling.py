@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayescorr._base import arguments, limits
 from bayescorr._base.errors import BayescorrError, DataWarning, FitWarning, Note, announce
-from bayescorr._bayes import compat, labels, nuts
+from bayescorr._bayes import convergence, importance, labels, nuts
 from bayescorr._bayes.target import Target, make_target
 from bayescorr._engine.jit import Array
 from bayescorr._fits.base import AnyModel
@@ -25,8 +25,7 @@ from bayescorr._problem.problem import Problem
 def diagnose(model: AnyModel, chains: nuts.Chains, others: xr.Dataset | None = None) -> Diagnostics:
     """`others` has the user's own variables."""
     names, draws = labels.flattened(model._spec, chains.thetas, others)
-    sizes = {f"ess_{part}": compat.effective_size(draws, part) for part in ("bulk", "tail")}
-    table = pd.DataFrame({"r_hat": compat.r_hat(draws), **sizes}, pd.Index(names, name="parameter"))
+    table = pd.DataFrame(convergence.diagnostics(draws), pd.Index(names, name="parameter"))
     energy = chains.statistics.get("energy", np.full((1, 2), np.nan))
     with np.errstate(all="ignore"):
         bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
@@ -94,12 +93,31 @@ def notes_on(
     return [Note(FitWarning, text) for text in texts] + advice
 
 
+def _check_importance(problem: Problem, **of_nuts: Any) -> None:
+    if given := [name for name, value in of_nuts.items() if value is not None]:
+        raise BayescorrError(f"{given[0]} is for NUTS, and sampler='importance' would ignore it. Leave it out.")
+    if problem.penalised:
+        raise BayescorrError(
+            f"sampler='importance' cannot follow the SD of {problem.penalised[0].label}: smooths and groups make a "
+            "posterior that is far from normal. Use the default sampler."
+        )
+
+
+def _by_importance(model: AnyModel, target: Target, settings: nuts.Settings) -> tuple[nuts.Chains, Diagnostics]:
+    run, size, pareto_k = importance.run(target, settings)
+    names = pd.Index(labels.flattened(model._spec, run.thetas)[0], name="parameter")
+    table = pd.DataFrame({"r_hat": np.nan, "ess_bulk": size, "ess_tail": size}, names)
+    return run, Diagnostics._of(table, run.statistics, np.nan, pareto_k)
+
+
 def sample(
     model: AnyModel, draws: int, tune: int | None, chains: int, cores: int | None, seed: Any, progress: bool,
     sampler: str, target_accept: float | None, log_likelihood: bool,
 ) -> PosteriorFit:  # fmt: skip
     problem = model._spec.problem
-    arguments.choice("sampler", sampler, ("nutpie", "pymc"))
+    arguments.choice("sampler", sampler, ("nutpie", "pymc", "importance"))
+    if sampler == "importance":
+        _check_importance(problem, tune=tune, target_accept=target_accept)
     chains = arguments.whole("chains", chains, 1, limits.CHAINS)
     most = limits.STORED_CELLS // (chains * (50 + 4 * len(problem.start)))  # with statistics and ArviZ's copies
     settings = nuts.Settings(
@@ -117,8 +135,14 @@ def sample(
             f"{limits.STORED_CELLS:,}. Leave it out: loo() does not need it."
         )
     target = make_target(problem, model._priors)
-    run = (nuts.run_nutpie if sampler == "nutpie" else nuts.run_pymc)(target, settings)
-    diagnostics = diagnose(model, run)
+    if sampler == "importance":
+        run, diagnostics = _by_importance(model, target, settings)
+    elif sampler == "pymc":
+        from bayescorr._bayes.graphs.sampling import run_pymc
+
+        diagnostics = diagnose(model, run := run_pymc(target, settings))
+    else:
+        diagnostics = diagnose(model, run := nuts.run_nutpie(target, settings))
     notes = notes_on(model, target, run, diagnostics) + (pointwise_notes(problem) if log_likelihood else [])
     announce(notes)
     return from_chains(model, run, diagnostics, notes, sampler, settings.seed, bool(log_likelihood))

@@ -94,6 +94,8 @@ def _result(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         "bfmi": ((), fit._diagnostics.bfmi),
         "held": ("held_parameter", fit._chains.thetas[0, 0, fit._problem.n_sampled :]),
     }
+    if fit._diagnostics.pareto_k is not None:
+        arrays["pareto_k"] = (), fit._diagnostics.pareto_k
     if fit._origin is not None:
         facts["users_run"] = {"own_prior": fit._origin.own_prior, "variables": list(fit._origin.variables)}
     return facts | {"sampler": fit.sampler, "quantities": table.index.tolist()}, arrays

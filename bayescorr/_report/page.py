@@ -160,7 +160,9 @@ def _misfit(check: PredictiveCheck | None) -> list[str]:
 def _diagnostic_plots(fit: Any, check: PredictiveCheck | None) -> list[dict[str, str]]:
     terms = list(fit.model.terms[:_MOST_PLOTS])
     caption = "Ranks of each chain's draws among all draws. Chains that agree give flat histograms."
-    pictures = [_picture(caption, partial(fit.plot_rank, terms), 0.6 + 1.4 * len(terms), len(terms))]
+    pictures = []
+    if fit.sampler != "importance":
+        pictures.append(_picture(caption, partial(fit.plot_rank, terms), 0.6 + 1.4 * len(terms), len(terms)))
     if check is not None:
         caption = "Posterior predictive check. A point far outside its bar is a pattern that the model misses."
         pictures.append(_picture(caption, check.plot, 3.6))
