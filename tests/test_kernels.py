@@ -7,7 +7,7 @@ from numba import njit
 from scipy import stats
 
 import bayescorr as bc
-from bayescorr._engine import jit
+from bayescorr._engine import block, jit
 from bayescorr._engine.evaluate import evaluate
 from bayescorr._families.links import LINKS as LINK_OBJECTS
 from bayescorr._families.rectangle import OPEN, log_rectangle
@@ -135,6 +135,20 @@ LIMITS = [(-OPEN, 0.3, -OPEN, -0.2), (-OPEN, -6, -OPEN, -7), (-OPEN, -5, 4, OPEN
 def test_rectangle_probability_in_the_tails(limits, rho):
     ours = _log_rectangle(*map(float, limits), rho)
     assert ours == pytest.approx(exact_log_rectangle(*limits, rho), rel=1e-8, abs=1e-8)
+
+
+@pytest.mark.parametrize("rho", [0, 0.249, -0.349, 0.499, 0.599, -0.699, 0.799, 0.849, -0.929, 0.969, 0.971])
+def test_the_kernels_quick_sum_is_as_exact(rho):
+    """At the largest rho of each quadrature rule, for cells from likely to far in the tails."""
+    data = bc.simulate(1500, [0, 0], family="ordinal", seed=0)
+    problem = bc.Model("y1 + y2 ~ x1", data, family="ordinal", mean=("x1", "np.sin(40 * x1)"))._spec.problem
+    theta = problem.start.copy()
+    theta[[0, problem.blocks["mean1"].at.start, problem.blocks["mean2"].at.start]] = 2 * np.arctanh(rho), 2.5, 2.0
+    slots, codes = problem.slots(theta), np.repeat(problem.y.T, 2, axis=0)
+    ends = np.where(codes == [[0], [3], [0], [3]], OPEN * np.array([[-1], [1], [-1], [1]]), -slots[1:])
+    found = problem.by_row(theta, [block.VALUE])[0, 0]
+    assert found == pytest.approx([_log_rectangle(*row, rho) for row in ends.T], rel=1e-9, abs=1e-9)
+    assert found.min() < np.log(1e-5) < np.quantile(found, 0.9)
 
 
 @pytest.mark.parametrize("rho", [-0.99, 0.99])

@@ -24,7 +24,7 @@ def test_every_kind_is_stored_from_both_generations(version):
     kinds = ("mle", "map", "bootstrap", "posterior", "grouped", *["smooth", "smooth-posterior"] * (version > 1))
     kinds += ("rank", "rank-posterior", "censored") * (version > 2)
     kinds += ("survey", "cluster", "calibrated", "slopes") * (version > 3)
-    kinds += ("bounded", "own-run") * (version > 4)
+    kinds += ("bounded", "own-run", "importance") * (version > 4)
     found = {path.stem for path in STORED if path.parent.name == f"v{version}"}
     assert found == {f"{kind}-pymc{major}" for kind in kinds for major in (5, 6)}
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -14,21 +15,19 @@ from bayescorr._base.process import ignoring, one_thread
 from bayescorr._bayes.libraries import import_arviz
 from bayescorr._engine.jit import Array
 
-az = import_arviz()
-
-_DATA_TREES = int(az.__version__.split(".")[0]) >= 1
+_DATA_TREES = int(version("arviz").split(".")[0]) >= 1
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """Silence ArviZ where we judge its numbers and warn in our own words."""
+def _quiet() -> Iterator[Any]:
+    """ArviZ, silenced where we judge its numbers and warn in our own words."""
     with one_thread(), ignoring(), np.errstate(all="ignore"):
-        yield
+        yield import_arviz()
 
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     """The installed ArviZ's container: a DataTree, or an InferenceData."""
-    return xr.DataTree.from_dict(dict(groups)) if _DATA_TREES else az.InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups)) if _DATA_TREES else import_arviz().InferenceData(**groups)
 
 
 def groups_of(run: Any) -> dict[str, xr.Dataset]:
@@ -50,14 +49,14 @@ def _dataset(values: Array) -> xr.Dataset:
 def leave_one_out(log_likelihood: Array, efficiency: float) -> tuple[Array, Array]:
     """PSIS-LOO's elpd and Pareto k for each row, from an array (chain, draw, row)."""
     data = inference_data({"posterior": _dataset(log_likelihood[..., 0]), "log_likelihood": _dataset(log_likelihood)})
-    with _quiet():
+    with _quiet() as az:
         result = az.loo(data, pointwise=True, reff=efficiency)
     return np.ravel(result.elpd_i if _DATA_TREES else result.loo_i), np.ravel(result.pareto_k)
 
 
 def pareto_smoothed(log_weights: Array) -> tuple[Array, float]:
     """The smoothed log weights, and Pareto k."""
-    with _quiet():
+    with _quiet() as az:
         if not _DATA_TREES:
             smoothed, k = az.psislw(log_weights)
             return smoothed, float(k)
@@ -71,7 +70,7 @@ def pareto_smoothed(log_weights: Array) -> tuple[Array, float]:
 def power_scaling(draws: Array, log_density: Array) -> Array:
     """How far each parameter's posterior moves when one factor, given by its log density, is power-scaled."""
     data = inference_data({"posterior": _dataset(draws), "log_prior": _dataset(log_density[..., None])})
-    with _quiet():
+    with _quiet() as az:
         return np.asarray((az.psense(data, group="prior") if _DATA_TREES else az.psens(data, component="prior"))["x"])
 
 

@@ -53,10 +53,10 @@ def run(target: Target, settings: Settings) -> tuple[Chains, float, float]:
     total = settings.chains * settings.draws
     z, proposed = _proposals(max(3 * total // 2, _FEWEST), target.size, rng)
     step, found = int(np.clip(_BATCH_ROWS // target.problem.n_rows, 8, 500)), list[tuple[Array, Array]]()
+    _evaluated(target, z[:1])  # any compiling is done in this thread, which hears Ctrl-C
     pool = ThreadPoolExecutor(settings.cores)
     try:
         with progress_bar(len(z), "Weighing draws", settings.progress) as bar:
-            target.functions()  # compiled here, where Ctrl-C is heard
             for batch in pool.map(partial(_evaluated, target), np.split(z, range(step, len(z), step))):
                 found.append(batch)
                 bar.update(len(batch[1]))
@@ -69,6 +69,7 @@ def run(target: Target, settings: Settings) -> tuple[Chains, float, float]:
             "normal. Use the default sampler."
         )
     log_weights, pareto_k = compat.pareto_smoothed((values - proposed)[possible])
-    counts = _counts(np.exp(log_weights), total, rng)
+    counts, most = (_counts(np.exp(log_weights), size, rng) for size in (total, 2 * len(z) // 3))
+    share = most.sum() / (most @ most)  # from the most draws that could be asked for, so that few do not hide a fault
     draws = rng.permutation(np.repeat(thetas[possible], counts, axis=0)).reshape(settings.chains, settings.draws, -1)
-    return Chains(draws, {"diverging": np.zeros(draws.shape[:2], bool)}), total**2 / (counts @ counts), pareto_k
+    return Chains(draws, {"diverging": np.zeros(draws.shape[:2], bool)}), total * share, pareto_k

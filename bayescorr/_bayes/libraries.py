@@ -1,4 +1,4 @@
-"""Import ArviZ and PyTensor, which would otherwise fail where the home folder is read-only."""
+"""Import ArviZ, nutpie and PyTensor: no sooner than needed, and even where the home folder is read-only."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
-from bayescorr._base.process import ignoring
+from bayescorr._base.process import ignoring, one_thread
 
 
 def _scratch_folder() -> str:
@@ -35,7 +36,7 @@ def _setting(name: str, value: str) -> Iterator[None]:
 
 def import_arviz() -> Any:
     """ArviZ 0.23 announces its successor, and notes that in the user's cache folder, without a lock."""
-    with ignoring(category=FutureWarning):
+    with one_thread(), ignoring(category=FutureWarning):
         try:
             return import_module("arviz")
         except OSError:
@@ -43,8 +44,27 @@ def import_arviz() -> Any:
                 return import_module("arviz")
 
 
+class _Deferred(ModuleType):
+    """Stands for ArviZ, and imports it when it is first used."""
+
+    def __getattr__(self, name: str) -> Any:
+        if sys.modules.get("arviz") is not self:
+            return getattr(import_arviz(), name)
+        if name == "InferenceData":  # in nutpie's annotations
+            return Any
+        raise AttributeError(name)
+
+
 def import_nutpie() -> Any:
-    import_arviz()
+    """nutpie imports ArviZ, which takes longer than most runs do, only to convert a trace. We take the raw one."""
+    with one_thread():
+        if "nutpie" not in sys.modules and sys.modules.setdefault("arviz", stand_in := _Deferred("arviz")) is stand_in:
+            try:
+                with suppress(AttributeError, ImportError):  # a version that wants more of ArviZ
+                    return import_module("nutpie")
+            finally:
+                del sys.modules["arviz"]
+            import_arviz()
     return import_module("nutpie")
 
 

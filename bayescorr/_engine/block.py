@@ -8,7 +8,8 @@ engine fills the weights, responses and slots of up to `SIZE` rows. The kernel
 writes each row's weighted log-likelihood (NaN where the parameters are impossible), its first
 derivatives in the slots and, if ``order == 2``, the second. `low` and `gain` describe the link. A
 family whose correlation is bounded adds `mu` times a log barrier, using `old_mu` in the second
-derivatives. All offsets are constants, which is what lets LLVM vectorise the kernels.
+derivatives; with a negative `mu`, it ignores the bound. All offsets are constants, which is what lets
+LLVM vectorise the kernels.
 """
 
 from __future__ import annotations

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescorr._engine import block
+from bayescorr._engine.edges import Edges, along_edges
 from bayescorr._engine.evaluate import RESIDUALS, RESPONSES, WEIGHTS, Stage, column, copy, dot3, load, total
 from bayescorr._engine.jit import Array, call, compiled, entry, pointer
 from bayescorr._engine.newton import (
+    BLOCKED,
     BOUNDARY,
     CONVERGED,
     INFEASIBLE,
@@ -18,9 +20,10 @@ from bayescorr._engine.newton import (
     NO_FINITE_MAXIMUM,
     SEPARATED,
     Work,
+    along_barrier,
     assign,
     factor,
-    maximise,
+    is_perfect,
     newton,
     objective,
     solve,
@@ -45,6 +48,7 @@ class Plan(NamedTuple):
     start: Array
     constant: Array  # the beta whose linear predictor is nearest to 1
     continuous: bool  # True if both responses are, so that a perfect correlation has an infinite likelihood
+    edges: Edges | None  # None spares the other families the compiling of what only a bound needs
 
 
 @compiled
@@ -117,16 +121,21 @@ def _make_feasible(plan: Plan, penalty: Penalty, data: Array, n: int, theta: Arr
 
 
 @compiled
-def _is_perfect(stage: Stage, data: Array, n: int, theta: Array, scratch: Array) -> bool:
-    """Whether rho is 1 or -1 in some row. Rounding errors in the residuals can pass for a maximum there."""
-    for start in range(0, n, block.SIZE):
-        m = min(block.SIZE, n - start)
-        load(stage, data, start, m, theta, scratch)
-        for i in range(m):
-            eta = stage.gain * scratch[block.slot(0) + i]
-            if eta > _PERFECT or stage.low * eta > _PERFECT:
-                return True
-    return False
+def _maximise(
+    edges: Edges | None, stage: Stage, penalty: Penalty, data: Array, n: int, theta: Array, max_iter: int, tol: float,
+    work: Work,
+) -> tuple[int, int]:  # fmt: skip
+    """Newton; if a bound blocks it, along the edges; and if that fails, along a barrier."""
+    status, used = newton(stage, penalty, data, n, theta, 0.0, 0.0, max_iter, tol, work)
+    if edges is not None:  # noqa: SIM102, since numba prunes only a plain test for None
+        if status == BLOCKED:
+            assign(theta, work.saved)
+            status, more = along_edges(edges, stage, penalty, data, n, theta, max_iter - used, tol, work)
+            if status == BLOCKED:
+                assign(work.saved, theta)
+                status, more = along_barrier(stage, penalty, data, n, theta, max_iter - used, tol, work)
+            used += more
+    return status, used
 
 
 @entry
@@ -155,14 +164,14 @@ def fit(
         for retry in range(3):
             if retry:
                 _make_feasible(plan, penalty, data, n, theta, work)
-            status, used = maximise(stage, penalty, data, n, theta, max_iter, tol, work)
+            status, used = _maximise(plan.edges, stage, penalty, data, n, theta, max_iter, tol, work)
             if status == MAX_ITER and used < max_iter:  # it stalled on a saddle, such as the Student family's v = 0
                 for j in range(stage.last):
                     theta[j] += 0.1
             elif status != INFEASIBLE:
                 break
         suspect = status == CONVERGED and plan.continuous and (attempt == 1 or used > _FEW_ITERATIONS)
-        if suspect and _is_perfect(stage, data, n, theta, work.scratch):
+        if suspect and is_perfect(stage, data, n, theta, _PERFECT, work.scratch):  # rounding can pass for a maximum
             status = NO_FINITE_MAXIMUM
         if status == CONVERGED or status == BOUNDARY or (status == MAX_ITER and used == max_iter):  # noqa: SIM109
             break

@@ -97,6 +97,10 @@ def _float(context: Any, x: Any) -> Any:
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _BIASED = 2.0**52 + 1023  # adding it leaves an IEEE exponent in the low bits
 _ROOT_HALF = 0x3FE6A09E667F3BCD
+_SHORT_EXP = (  # Chebyshev's interpolant of exp, within log(2) / 2 of zero
+    1.0000000000000135, 1.0000000000000013, 0.4999999999943825, 0.16666666666615615, 0.041666667040723006,
+    0.008333333367327151, 0.0013888801723066747, 0.00019841190623382567, 2.48844724010672e-05, 2.763265216957956e-06,
+)  # fmt: skip
 
 
 @inline
@@ -117,14 +121,13 @@ def exp(x: float) -> float:
 
 @inline
 def exp_of_negative(x: float) -> float:
-    """exp(x) to 1e-14, in two thirds of the operations. NaN gives nearly zero."""
+    """exp(x) to 2e-14, in half the operations. NaN gives nearly zero."""
     x = x if x > -200 else -200.0
     biased = x * (1 / math.log(2.0)) + _BIASED
     r = x - (biased - _BIASED) * math.log(2.0)
-    tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800)))))
-    return (1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))) * _float(
-        _bits(biased) << 52
-    )
+    c = _SHORT_EXP
+    tail = c[5] + r * (c[6] + r * (c[7] + r * (c[8] + r * c[9])))
+    return (c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * tail))))) * _float(_bits(biased) << 52)
 
 
 @inline

@@ -18,10 +18,11 @@ from bayescorr._engine.records import record
 
 CONVERGED, BOUNDARY, NO_FINITE_MAXIMUM, MAX_ITER, SEPARATED, INFEASIBLE, NO_SMOOTHNESS, BLOCKED = range(8)
 
-_SMALL_STEP = 1e-3  # convergence needs a step this small as well as a small gain
+SMALL_STEP = 1e-3  # convergence needs a step this small as well as a small gain
 _FLAT_GAIN, _FLAT_STEP = 1e-10, 1e-2  # together: a standard error above 1,000, so an asymptote
 _FAR = 100.0  # no finite maximum has a parameter this large
 _SATURATED = 12.0  # a linear predictor this large puts its link at the end of its range
+_AT_WALL = 65.0  # kernels give up just beyond this, at 1 - rho**2 = 1e-30, and a search would creep along there
 _PATIENT = 100  # a search this long that ends with a saturated link was never going to finish
 _BARRIERS = (1e-3, 1e-4, 1e-6, 1e-8)
 
@@ -107,6 +108,19 @@ def _stalled(stage: Stage, data: Array, n: int, theta: Array, scratch: Array) ->
 
 
 @compiled
+def is_perfect(stage: Stage, data: Array, n: int, theta: Array, limit: float, scratch: Array) -> bool:
+    """Whether rho is 1 or -1 in some row, in that gain * eta is past the limit."""
+    for start in range(0, n, block.SIZE):
+        m = min(block.SIZE, n - start)
+        load(stage, data, start, m, theta, scratch)
+        for i in range(m):
+            eta = stage.gain * scratch[block.slot(0) + i]
+            if eta > limit or stage.low * eta > limit:
+                return True
+    return False
+
+
+@compiled
 def newton(
     stage: Stage,
     penalty: Penalty,
@@ -138,7 +152,7 @@ def newton(
             return NO_FINITE_MAXIMUM, iteration
         if not np.isfinite(gain):
             return _stalled(stage, data, n, theta, work.scratch), iteration
-        settled = (gain < tol and size < _SMALL_STEP) or size < 1e-12
+        settled = (gain < tol and size < SMALL_STEP) or size < 1e-12
         if settled and (iteration > 1 or mu == old_mu):
             if not regular:
                 return _stalled(stage, data, n, theta, work.scratch), iteration
@@ -147,7 +161,7 @@ def newton(
             return CONVERGED, iteration
 
         length = min(1.0, (1.5 + 0.25 * reach) / size)
-        rounding = 1e-13 * (10.0 + abs(value))
+        rounding, impossible = 1e-13 * (10.0 + abs(value)), 0
         while True:
             for j in range(first, last):
                 trial[j] = theta[j] + length * step[j]
@@ -156,8 +170,11 @@ def newton(
                 break
             if np.isnan(reached) and stage.bounded and mu == 0:
                 blocked += 1
-                if blocked == 2:  # one overshoot is forgiven; then the barrier takes over
+                if blocked == 2:  # one overshoot is forgiven; then a method for bounds takes over
                     return BLOCKED, iteration
+            impossible += np.isnan(reached)
+            if impossible == 4 and not stage.bounded and is_perfect(stage, data, n, theta, _AT_WALL, work.scratch):
+                return NO_FINITE_MAXIMUM, iteration
             length *= 0.5
             if length * size < 1e-13:
                 return _stalled(stage, data, n, theta, work.scratch), iteration
@@ -167,17 +184,15 @@ def newton(
 
 
 @compiled
-def maximise(
+def along_barrier(
     stage: Stage, penalty: Penalty, data: Array, n: int, theta: Array, max_iter: int, tol: float, work: Work
 ) -> tuple[int, int]:
-    """Newton; if a bound blocks it, follow the central path of a log barrier to the constrained maximum.
+    """Follow the central path of a log barrier to the constrained maximum.
 
     The first step after each cut of the barrier keeps the old barrier's Hessian, which makes it the
     tangent to the path.
     """
-    status, used = newton(stage, penalty, data, n, theta, 0.0, 0.0, max_iter, tol, work)
-    if status != BLOCKED:
-        return status, used
+    used = 0
     old_mu = _BARRIERS[0]
     for mu in _BARRIERS:
         assign(theta, work.saved)

@@ -118,6 +118,10 @@ class Family(ABC):
         """
         return None
 
+    def edge_kernel(self, plugin: bool) -> Kernel | None:
+        """The same bound as constraints for the maximum; see `bayescorr._engine.edges`."""
+        return None
+
     def bound_tensor(self, pt: Any, predictors: Predictors, side: Any) -> Any:
         """For a family with a `bound_kernel`, the size of the upper (side 1) or lower (-1) bound, in PyTensor."""
         raise NotImplementedError

@@ -32,6 +32,7 @@ from bayescorr._engine.block import (
 )
 from bayescorr._engine.jit import Array, Kernel, Pointer, exp, inline, log
 from bayescorr._families.base import Family, Plugin, Predictors
+from bayescorr._families.bernoulli_bounds import LEAST_GAP, edge, extremity, plugin_edge
 from bayescorr._families.links import Link, Rho, correlation
 from bayescorr._families.margins.categorical import Binary
 from bayescorr._families.parts import Mean, Part
@@ -60,14 +61,14 @@ def _take_logs(b: Pointer, m: int) -> None:
 
 
 @inline
-def _rows(b: Pointer, m: int, second: bool, low: float, gain: float) -> None:
+def _rows(b: Pointer, m: int, second: bool, low: float, gain: float, relaxed: bool) -> None:
     for i in range(m):
         rho, _, _, slope, bend = correlation(b[ODDS + i], low, gain)
         s1, s2, e1, e2 = _sizes(b, i)
         p1, p2, signed, w = 1 / (1 + e1 * e1), 1 / (1 + e2 * e2), rho * s1 * s2, b[WEIGHT + i]
         cell = 1 + signed * e1 * e2
         others = (e1 > signed * e2) & (e2 > signed * e1) & (e1 * e2 > -signed)
-        b[VALUE + i] = p1 * p2 * cell if others else -1.0
+        b[VALUE + i] = p1 * p2 * cell if others | relaxed else -1.0
         inverse = 1 / cell
         r, q1, q2 = s1 * s2 * e1 * e2 * inverse, e1 * e1 * p1, e2 * e2 * p2
         b[d1(0) + i] = w * r * slope
@@ -118,17 +119,17 @@ def _barrier(b: Pointer, m: int, low: float, gain: float, mu: float, old_mu: flo
 
 
 @inline
-def _pairs(b: Pointer, m: int, order: int, low: float, gain: float) -> None:
+def _pairs(b: Pointer, m: int, order: int, low: float, gain: float, relaxed: bool) -> None:
     exponentiate(b, m, 0, -gain, ODDS)
     _store_sizes(b, m)
     if order == 2:
-        _rows(b, m, True, low, gain)
+        _rows(b, m, True, low, gain, relaxed)
     else:
-        _rows(b, m, False, low, gain)
+        _rows(b, m, False, low, gain, relaxed)
 
 
 def _joint(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
-    _pairs(b, m, order, low, gain)
+    _pairs(b, m, order, low, gain, mu < 0)
     _take_logs(b, m)
     if mu > 0:
         _barrier(b, m, low, gain, mu, old_mu)
@@ -149,7 +150,7 @@ def _single(b: Pointer, i: int, r: int) -> None:
 
 
 def _partial(b: Pointer, m: int, order: int, low: float, gain: float, mu: float, old_mu: float) -> None:
-    _pairs(b, m, order, low, gain)
+    _pairs(b, m, order, low, gain, mu < 0)
     for i in range(m):
         if b[STATE1 + i] + b[STATE2 + i] == MISSING:
             _single(b, i, 1 if b[STATE1 + i] == MISSING else 0)
@@ -189,7 +190,7 @@ def _second_stage(b: Pointer, m: int, order: int, low: float, gain: float, mu: f
         z, other, w = b[Y1 + i], b[Y2 + i], b[WEIGHT + i]
         others = (z * (z + rho) > 0) & (other * (other + rho) > 0) & (1 + rho * other > 0)
         r = z / (1 + rho * z)
-        b[VALUE + i] = 1 + rho * z if others else -1.0
+        b[VALUE + i] = 1 + rho * z if others | (mu < 0) else -1.0
         b[d1(0) + i] = w * r * slope
         b[d2(0, 0) + i] = w * r * (bend - r * slope * slope)
     _take_logs(b, m)
@@ -201,36 +202,6 @@ def _second_stage(b: Pointer, m: int, order: int, low: float, gain: float, mu: f
             b[d1(0) + i] += mu * w * (one[1] + two[1]) * slope
             b[d2(0, 0) + i] += old_mu * w * ((one[2] + two[2]) * slope * slope + (one[1] + two[1]) * bend)
         add_log(b, m, mu, ODDS)
-
-
-_LEAST_GAP = 1e-10  # equal margins allow rho = 1; this keeps the limit on eta finite
-
-
-@inline
-def _limit(b: Pointer, i: int, side: float, share: float, low: float, gain: float) -> tuple[float, float]:
-    """The size of eta at a share of the bound on one side, and how fast it falls with the first logit."""
-    gap = 0.5 * (b[slot(1) + i] - side * b[slot(2) + i])
-    most = share * exp(-abs(gap) - _LEAST_GAP)
-    inverse = 1 / ((most - low) * (1 - most))
-    fall = (0.5 if gap > 0 else -0.5) * (1 - low) * most * inverse / gain
-    return log((most - low) * (most - low) * inverse) / gain, fall
-
-
-def _extremity(b: Pointer, m: int, order: int, low: float, gain: float, middle: float, share: float) -> None:
-    if share != 0:
-        side = 1.0 if share > 0 else -1.0
-        for i in range(m):
-            limit, fall = _limit(b, i, side, abs(share), low, gain)
-            b[VALUE + i], b[d1(0) + i], b[d1(1) + i], b[d1(2) + i] = -limit, 0.0, fall, -side * fall
-        return
-    for i in range(m):
-        eta = b[slot(0) + i] - middle
-        side = 1.0 if (low == 0) | (eta >= 0) else -1.0
-        limit, fall = _limit(b, i, side, 1.0, low, gain)
-        in_eta = 1.0 if low == 0 else side / (limit - side * middle)
-        in_first = fall if low == 0 else fall * eta * in_eta * in_eta * side
-        b[VALUE + i] = eta - limit if low == 0 else eta * in_eta
-        b[d1(0) + i], b[d1(1) + i], b[d1(2) + i] = in_eta, in_first, -side * in_first
 
 
 def correlation_bounds(xp: Any, a1: Any, a2: Any) -> tuple[Any, Any]:
@@ -266,10 +237,13 @@ class Bernoulli(Family):
 
     @property
     def bound_kernel(self) -> Kernel:
-        return _extremity
+        return extremity
+
+    def edge_kernel(self, plugin: bool) -> Kernel:
+        return plugin_edge if plugin else edge
 
     def bound_tensor(self, pt: Any, predictors: Predictors, side: Any) -> Any:
-        return pt.exp(-pt.abs(predictors["mean1"] - side * predictors["mean2"]) / 2 - _LEAST_GAP)
+        return pt.exp(-pt.abs(predictors["mean1"] - side * predictors["mean2"]) / 2 - LEAST_GAP)
 
     def bounds(self, predictors: Predictors) -> tuple[Array, Array]:
         return correlation_bounds(np, predictors["mean1"], predictors["mean2"])

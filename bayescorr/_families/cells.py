@@ -58,15 +58,22 @@ def _row(b: Pointer, c: int) -> int:
 
 
 @compiled
-def _fetch(b: Pointer, first: int, last: int, source: int, target: int) -> None:
+def _fetch_corners(b: Pointer, first: int, last: int, corner: int) -> None:
+    one, two = shifted(b, _end(corner // 2)), shifted(b, _end(2 + corner % 2))
     for c in range(first, last):
-        b[target + c] = b[source + _row(b, c)]
+        i = _row(b, c)
+        b[_H + c], b[_K + c], b[_OWN_END + c] = one[i], two[i], b[_END + i]
 
 
 @compiled
-def _send(b: Pointer, first: int, last: int, factor: float, source: int, target: int) -> None:
+def _send_derivatives(b: Pointer, first: int, last: int, corner: int) -> None:
+    g, sign = shifted(b, INPUTS), _sign(corner)
+    one, two = shifted(g, d1(1 + corner // 2)), shifted(g, d1(3 + corner % 2))
     for c in range(first, last):
-        b[target + _row(b, c)] += factor * b[source + c]
+        i = _row(b, c)
+        g[d1(0) + i] += sign * b[_SUM + c]
+        one[i] += sign * b[_EDGE1 + c]
+        two[i] += sign * b[_EDGE2 + c]
 
 
 @compiled
@@ -106,10 +113,9 @@ def _integrate(b: Pointer, m: int, n: int) -> None:
         node, weight = _NODES[j], _WEIGHTS[j] / math.pi
         for c in range(-(-n // PAD) * PAD):
             t = b[_OWN_END + c] * node
-            plus, square = 1 + t * t, (1 - t * t) * (1 - t * t)
-            inverse = 1 / (plus * square)
-            exponent = (t * b[_PRODUCT + c] - b[_SQUARES + c] * plus) * (plus * plus * inverse)
-            b[_SUM + c] += weight * square * inverse * exp_of_negative(exponent)
+            plus, minus = 1 + t * t, 1 - t * t
+            exponent = (t * b[_PRODUCT + c] - b[_SQUARES + c] * plus) * (plus / (minus * minus))
+            b[_SUM + c] += weight / plus * exp_of_negative(exponent)
     for c in range(n):
         b[_SUM + c] *= b[_OWN_END + c]
 
@@ -200,29 +206,26 @@ def two_intervals(b: Pointer, m: int, second: bool) -> None:
     n = _list_corners(b, m, 3, three)
     starts, g = (np.int64(0), one, two, three, n), shifted(b, INPUTS)
     for corner in range(4):
-        _fetch(b, starts[corner], starts[corner + 1], _end(corner // 2), _H)
-        _fetch(b, starts[corner], starts[corner + 1], _end(2 + corner % 2), _K)
-    _fetch(b, 0, n, _END, _OWN_END)
+        _fetch_corners(b, starts[corner], starts[corner + 1], corner)
     _integrate(b, m, n)
     _independent(b, m, 0)
     _independent(b, m, 1)
     for corner in range(4):
-        _send(b, starts[corner], starts[corner + 1], _sign(corner), _SUM, _P)
+        sign = _sign(corner)
+        for c in range(starts[corner], starts[corner + 1]):
+            b[_P + _row(b, c)] += sign * b[_SUM + c]
     _take_logs(b, m)
 
-    _fetch(b, 0, n, RHO, _OWN_RHO)
-    _fetch(b, 0, n, _ROOT, _OWN_ROOT)
-    _fetch(b, 0, n, VALUE, _SUM)
+    for c in range(n):
+        row = _row(b, c)
+        b[_OWN_RHO + c], b[_OWN_ROOT + c], b[_SUM + c] = b[RHO + row], b[_ROOT + row], b[VALUE + row]
     _densities(b, n)
     for j in range(4):
         _whole_edges(b, m, j)
     for corner in range(4):
-        first, last, sign = starts[corner], starts[corner + 1], _sign(corner)
-        _send(b, first, last, sign, _SUM, INPUTS + d1(0))
-        _send(b, first, last, sign, _EDGE1, INPUTS + d1(1 + corner // 2))
-        _send(b, first, last, sign, _EDGE2, INPUTS + d1(3 + corner % 2))
+        _send_derivatives(b, starts[corner], starts[corner + 1], corner)
         if second:
-            _bend_at_corners(b, first, last, corner)
+            _bend_at_corners(b, starts[corner], starts[corner + 1], corner)
     for j in range(5 if second else 0):
         if j:
             _subtract_products(shifted(g, d2(j, j)), shifted(b, _end(j - 1)), shifted(g, d1(j)), m)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, LEAST_BFMI = 1.01, 400, 0.005, 0.3
-MOST_PARETO_K, LEAST_SHARE = 0.5, 0.25
+MOST_PARETO_K, LEAST_SHARE = 0.5, 0.6  # past either, SDs were seen to be 10% off while the usual limit of 0.7 held
 
 
 class _Shown:
@@ -88,7 +88,9 @@ class Diagnostics(_Shown):
         if not k <= MOST_PARETO_K:
             return [f"Pareto k is {k:.2f}, above {MOST_PARETO_K}, {remedy}"]
         if not self.ess_bulk >= LEAST_SHARE * self.n_draws:
-            return [f"only {self.ess_bulk:,.0f} of {self.n_draws:,} draws are effective, {remedy}"]
+            return [
+                f"Pareto k is {k:.2f} and only {self.ess_bulk / self.n_draws:.0%} of the draws are effective, {remedy}"
+            ]
         few = f"there are too few effective draws ({self.ess_bulk:.0f}, below {LEAST_ESS}): raise draws"
         return [] if self.ess_bulk >= LEAST_ESS else [few]
 

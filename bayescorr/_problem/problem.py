@@ -16,6 +16,7 @@ import pandas as pd
 
 from bayescorr._design.basis import Basis
 from bayescorr._engine import block
+from bayescorr._engine.edges import edges_for
 from bayescorr._engine.evaluate import FIRST_COLUMN, ONES, RESIDUALS, RESPONSES, WEIGHTS, Stage, by_row, evaluate
 from bayescorr._engine.fit import Plan
 from bayescorr._engine.jit import Array, address
@@ -262,9 +263,11 @@ class Problem:
             if all(scale.stop == scale.start + 1 for _, scale in pairs):
                 linear = [(mean.start - self.n_beta, mean.stop - self.n_beta, scale.start) for mean, scale in pairs]
         closed_form = np.array(linear, np.int64).reshape(-1, 3)
+        edge = self.family.edge_kernel(self.plugin)
         return Plan(
-            margins, correlation, joint, residuals, closed_form, self.start, self.constant, self.family.continuous
-        )
+            margins, correlation, joint, residuals, closed_form, self.start, self.constant, self.family.continuous,
+            edge and edges_for(address(edge), len(self.start)),
+        )  # fmt: skip
 
     @cached_property
     def constant(self) -> Array:

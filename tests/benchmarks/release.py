@@ -81,9 +81,13 @@ def seconds(root, case, folder):
     return float(subprocess.check_output(command, cwd=root, env=os.environ | {"PYTHONPATH": str(root)}))
 
 
-def measure(commit, word, folder):
+def unpack(commit, folder):
     archive = subprocess.check_output(["git", "archive", commit, "bayescorr"], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+
+
+def measure(commit, word, folder):
+    unpack(commit, folder)
     cases = {name: case for name, case in CASES.items() if word in name}
     if any("CSV" in name for name in cases):
         write_tables(folder)

@@ -53,6 +53,7 @@ def fits():
     plain = bc.Model("`mg/dL` + bill_depth_mm ~ sex", data())
     return {
         "bounded": bc.Model(line, data(), priors=signed).sample(50, chains=2, seed=1),
+        "importance": plain.sample(50, chains=2, seed=1, sampler="importance"),
         "own-run": plain.posterior(own_run(plain)),
         "survey": bc.Model(FORMULA, sampled, survey=design).fit_mle().bootstrap(100, seed=1),
         "cluster": bc.Model(FORMULA, sampled).fit_mle(cluster=sampled.index % 30),
