@@ -162,7 +162,7 @@ def run_nutpie(target: Target, settings: Settings) -> Chains:
         raise BayescorrError(
             "No starting point has a positive posterior density. Add an intercept, or use link='tanh'."
         )
-    job = target.job(min(settings.chains, settings.cores + 1))  # nutpie has one thread more than it is given
+    job = target.job(min(settings.chains, 2 * settings.cores + 2))  # nutpie has more threads than it is given
     label = "Sampling (sampler='importance' is faster here)" if is_large(target.problem) else "Sampling"
     with progress_bar(settings.chains * (tune + settings.draws), label, settings.progress) as bar:
         sampler = nutpie.sample(

@@ -109,7 +109,7 @@ def run(
     centre = -penalty.matrix @ start[: problem.n_fixed] if parametric and penalised else 0.0
     if penalised and len(influence):  # the scores balance the penalty, and so do not sum to zero
         start[: problem.n_fixed] -= influence @ problem.weights
-    if len(problem.plan().linear):  # least-squares margins need no start
+    if problem.plan().linear is not None:  # least-squares margins need no start
         influence = influence[: problem.n_beta]
     if not fit.regular:  # a start on the bound would leave the barrier no room
         start[: problem.n_beta] = 0.7 * start[: problem.n_beta] - 0.3 * (problem.link.low == 0) * problem.constant

@@ -7,9 +7,11 @@ whatever Python calls. That needs some of numba's private names, so an untested 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 from numba.core import types
@@ -20,24 +22,62 @@ from bayescorr._engine.cache import cache_for
 _IS_TESTED = (0, 65) <= numba.version_info.short <= (0, 68)
 
 
-def _add_whole(add: Callable[[Any], None], module: Any) -> None:
-    for function in module.functions:
-        if not function.is_declaration and "alwaysinline" not in function.attributes:
-            function.attributes.add("noinline")
-    add(module)
+def _library(compiler: Compiler, name: str, attributes: tuple[str, ...]) -> Any:
+    """Where the function's code will go, with these LLVM attributes."""
+    library = compiler.state.library = compiler.state.targetctx.codegen().create_library(name)
+    add = library.add_ir_module
+
+    def add_marked(module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN") and name in function.name and not function.is_declaration:
+                function.attributes.update(attributes)
+        add(module)
+
+    library.add_ir_module, library._optimize_functions = add_marked, lambda _: None
+    return library
 
 
 class _Translator(Compiler):
+    attributes: ClassVar[tuple[str, ...]] = ("noinline",)
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        library = self.state.library = self.state.targetctx.codegen().create_library(function.__name__)
-        library._optimize_functions = library._optimize_final_module = lambda *_: None
+        library = _library(self, function.__name__, () if self.state.flags.forceinline else self.attributes)
+        library._optimize_final_module = lambda: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
         self.state.flags.no_compile = True
-        if not self.state.flags.forceinline:
-            library.add_ir_module = partial(_add_whole, library.add_ir_module)
         result, key = super().compile_extra(function), object().__sizeof__  # numba wants a built-in as its key
         result.target_context.insert_user_function(key, result.fndesc, [library])
         return result._replace(entry_point=key)
+
+
+class _BriefTranslator(_Translator):
+    attributes = ("noinline", "optsize")
+
+
+class _Optimiser(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        """One pass over everything. Numba's others are for reference counts, and we have none."""
+        library = _library(self, function.__name__, ("noinline",))
+        library.enable_object_caching()
+
+        def optimise() -> None:
+            passes, builder = library.codegen._module_pass_manager()
+            passes.run(library._final_module, builder)
+
+        library._optimize_final_module = optimise
+        return super().compile_extra(function)
+
+
+@contextmanager
+def collecting_no_garbage() -> Iterator[None]:
+    """Compiling makes millions of objects, and the collector would search them all many times."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _once_for_all_constants(dispatcher: Any) -> Any:
@@ -47,16 +87,20 @@ def _once_for_all_constants(dispatcher: Any) -> Any:
     return dispatcher
 
 
+def _jit(pipeline: type, function: Callable[..., Any], **settings: Any) -> Any:
+    jit = numba.njit(**settings, no_cfunc_wrapper=True, pipeline_class=pipeline if _IS_TESTED else Compiler)
+    return _once_for_all_constants(jit(function))
+
+
 def for_python(**settings: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher = _once_for_all_constants(numba.njit(**settings, nogil=True, no_cfunc_wrapper=True)(function))
-        dispatcher._cache = cache_for(function)
+        dispatcher = _jit(_Optimiser, function, **settings, nogil=True)
+        dispatcher._cache, dispatcher.compile = cache_for(function), collecting_no_garbage()(dispatcher.compile)
         return dispatcher
 
     return decorate
 
 
-def for_compiled_code(**settings: Any) -> Callable[[Callable[..., Any]], Any]:
-    settings |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    decorate = numba.njit(**settings, pipeline_class=_Translator if _IS_TESTED else Compiler)
-    return lambda function: _once_for_all_constants(decorate(function))
+def for_compiled_code(brief: bool = False, **settings: Any) -> Callable[[Callable[..., Any]], Any]:
+    """If `brief`, its loops are not unrolled or vectorised."""
+    return partial(_jit, _BriefTranslator if brief else _Translator, **settings, no_cpython_wrapper=True)

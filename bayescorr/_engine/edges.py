@@ -16,7 +16,7 @@ import numpy as np
 
 from bayescorr._engine import block
 from bayescorr._engine.evaluate import Stage, column, load
-from bayescorr._engine.jit import Array, call, compiled, pointer
+from bayescorr._engine.jit import Array, call, compiled, inline, pointer
 from bayescorr._engine.newton import BLOCKED, BOUNDARY, CONVERGED, SMALL_STEP, Work, assign, factor, objective, solve
 from bayescorr._engine.penalty import Penalty
 from bayescorr._engine.records import record
@@ -44,7 +44,7 @@ def edges_for(kernel: int, size: int) -> Edges:
     return Edges(kernel, np.zeros((8, _MOST)), *np.zeros((2, _MOST + 1, size)), *np.zeros((2, _MOST, _MOST)))
 
 
-@compiled
+@inline
 def _dot(stage: Stage, a: Array, b: Array) -> float:
     result = 0.0
     for j in range(stage.first, stage.last):
@@ -215,9 +215,11 @@ def along_edges(
     tol: float,
     work: Work,
 ) -> tuple[int, int]:
-    """Climb from a possible theta, in place. Returns the iterations, after a status that is `BLOCKED` if it gave up."""
-    value, broken, count = objective(stage, penalty, data, n, theta, -1.0, 0.0, work), 0.0, 0
-    stiffness = _STIFFNESS
+    """Climb from theta, in place. Returns the iterations, after a status that is `BLOCKED` if it gave up."""
+    value, count, stiffness = objective(stage, penalty, data, n, theta, -1.0, 0.0, work), 0, _STIFFNESS
+    if not np.isfinite(value):
+        return BLOCKED, 0
+    broken = max(_worst(edges, stage, data, n, theta, work.scratch, count), 0.0)
     assign(theta, work.trial)
     for iteration in range(1, min(max_iter, _ITERATIONS) + 1):
         count = _lagrangian(edges, stage, data, theta, work, count, stiffness)

@@ -63,7 +63,7 @@ def column(data: Array, index: int, start: int) -> Pointer:
     return pointer(data, index * data.shape[1] + start)
 
 
-@inline
+@compiled
 def copy(source: Pointer, target: Pointer, m: int) -> None:
     for i in range(m):
         target[i] = source[i]

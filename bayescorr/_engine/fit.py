@@ -9,8 +9,8 @@ import numpy as np
 
 from bayescorr._engine import block
 from bayescorr._engine.edges import Edges, along_edges
-from bayescorr._engine.evaluate import RESIDUALS, RESPONSES, WEIGHTS, Stage, column, copy, dot3, load, total
-from bayescorr._engine.jit import Array, call, compiled, entry, pointer
+from bayescorr._engine.evaluate import ONES, RESIDUALS, RESPONSES, WEIGHTS, Stage, column, copy, dot3, load
+from bayescorr._engine.jit import Array, Pointer, call, compiled, entry, pointer, steering
 from bayescorr._engine.newton import (
     BLOCKED,
     BOUNDARY,
@@ -38,36 +38,52 @@ _FEW_ITERATIONS = 4  # too few to get there from a regular fit, so that most rep
 
 @record
 class Plan(NamedTuple):
-    """The stages of a fit. Beta is theta[:correlation.last]; the margins follow it."""
+    """The stages of a fit. Beta is theta[:correlation.last]; the margins follow it.
+
+    The code for a field that is None is not compiled.
+    """
 
     margins: Stage  # the margins alone, at rho = 0
     correlation: Stage  # beta alone
     joint: Stage
     residuals: int  # the kernel that prepares `correlation` for a plug-in fit; 0 for a joint fit
-    linear: Array  # for plug-in least squares, a row (first term, end of terms, log SD) for each response
+    linear: Array | None  # for plug-in least squares, a row (first term, end of terms, log SD) for each response
     start: Array
     constant: Array  # the beta whose linear predictor is nearest to 1
     continuous: bool  # True if both responses are, so that a perfect correlation has an infinite likelihood
-    edges: Edges | None  # None spares the other families the compiling of what only a bound needs
+    edges: Edges | None
 
 
 @compiled
-def _least_squares(plan: Plan, data: Array, n: int, theta: Array, work: Work) -> int:
+def _dot3(a: Pointer, b: Pointer, c: Pointer, n: int) -> float:
+    """Compiled once, and not at each call."""
+    return dot3(a, b, c, n)
+
+
+@compiled
+def _mix(out: Pointer, kept: float, factor: float, x: Pointer, n: int) -> None:
+    for i in range(n):
+        out[i] = kept * out[i] + factor * x[i]
+
+
+@steering
+def _least_squares(plan: Plan, linear: Array, data: Array, n: int, theta: Array, work: Work) -> int:
     """Both normal margins in closed form, leaving their standardised residuals in `data`."""
     terms, w, hess = plan.margins.terms, column(data, WEIGHTS, 0), work.hess
-    count = total(w, n)
+    ones = column(data, ONES, 0)
+    count = _dot3(w, ones, ones, n)
     for r in range(2):
-        begin, p = plan.linear[r, 0], plan.linear[r, 1] - plan.linear[r, 0]
+        begin, p = linear[r, 0], linear[r, 1] - linear[r, 0]
         y, e = column(data, RESPONSES + r, 0), column(data, RESIDUALS + r, 0)
-        shared = r == 1 and p == plan.linear[0, 1] - plan.linear[0, 0]
+        shared = r == 1 and p == linear[0, 1] - linear[0, 0]
         for j in range(p):
-            work.grad[j] = dot3(w, column(data, terms[begin + j, 1], 0), y, n)
-            shared = shared and terms[begin + j, 1] == terms[plan.linear[0, 0] + j, 1]
+            work.grad[j] = _dot3(w, column(data, terms[begin + j, 1], 0), y, n)
+            shared = shared and terms[begin + j, 1] == terms[linear[0, 0] + j, 1]
         if not shared:
             for j in range(p):
                 x = column(data, terms[begin + j, 1], 0)
                 for k in range(j + 1):
-                    hess[j, k] = -dot3(w, x, column(data, terms[begin + k, 1], 0), n)
+                    hess[j, k] = -_dot3(w, x, column(data, terms[begin + k, 1], 0), n)
             if not factor(hess, np.int64(0), p, 1e-11):
                 return SEPARATED
         solve(hess, work.grad, np.int64(0), p, work.step)
@@ -75,22 +91,21 @@ def _least_squares(plan: Plan, data: Array, n: int, theta: Array, work: Work) ->
         for j in range(p):
             coefficient, x = work.step[j], column(data, terms[begin + j, 1], 0)
             theta[terms[begin + j, 2]] = coefficient
-            for i in range(n):
-                e[i] -= coefficient * x[i]
-        variance = dot3(w, e, e, n) / count
+            _mix(e, 1.0, -coefficient, x, n)
+        variance = _dot3(w, e, e, n) / count
         if not variance > 1e-20:
             return SEPARATED
-        theta[plan.linear[r, 2]] = 0.5 * math.log(variance)
-        inverse = 1 / math.sqrt(variance)
-        for i in range(n):
-            e[i] *= inverse
+        theta[linear[r, 2]] = 0.5 * math.log(variance)
+        _mix(e, 1 / math.sqrt(variance), 0.0, ones, n)
     return CONVERGED
 
 
-@compiled
-def _fit_margins(plan: Plan, penalty: Penalty, data: Array, n: int, theta: Array, tol: float, work: Work) -> int:
-    if len(plan.linear):
-        return _least_squares(plan, data, n, theta, work)
+@steering
+def _fit_margins(
+    plan: Plan, linear: Array | None, penalty: Penalty, data: Array, n: int, theta: Array, tol: float, work: Work
+) -> int:
+    if linear is not None:
+        return _least_squares(plan, linear, data, n, theta, work)
     status, _ = newton(plan.margins, penalty, data, n, theta, 0.0, 0.0, np.int64(_STAGE_ITERATIONS), tol, work)
     if status != CONVERGED:
         return SEPARATED
@@ -104,7 +119,7 @@ def _fit_margins(plan: Plan, penalty: Penalty, data: Array, n: int, theta: Array
     return CONVERGED
 
 
-@compiled
+@steering
 def _make_feasible(plan: Plan, penalty: Penalty, data: Array, n: int, theta: Array, work: Work) -> None:
     """Pull rho towards zero, which every pair of margins allows, until all rows are possible."""
     p = plan.correlation.last
@@ -120,7 +135,7 @@ def _make_feasible(plan: Plan, penalty: Penalty, data: Array, n: int, theta: Arr
                 theta[j] *= 0.5
 
 
-@compiled
+@steering
 def _maximise(
     edges: Edges | None, stage: Stage, penalty: Penalty, data: Array, n: int, theta: Array, max_iter: int, tol: float,
     work: Work,
@@ -128,13 +143,15 @@ def _maximise(
     """Newton; if a bound blocks it, along the edges; and if that fails, along a barrier."""
     status, used = newton(stage, penalty, data, n, theta, 0.0, 0.0, max_iter, tol, work)
     if edges is not None:  # noqa: SIM102, since numba prunes only a plain test for None
-        if status == BLOCKED:
+        if status == BLOCKED or status == INFEASIBLE:  # noqa: SIM109
             assign(theta, work.saved)
-            status, more = along_edges(edges, stage, penalty, data, n, theta, max_iter - used, tol, work)
-            if status == BLOCKED:
+            found, more = along_edges(edges, stage, penalty, data, n, theta, max_iter - used, tol, work)
+            if found == BLOCKED:
                 assign(work.saved, theta)
-                status, more = along_barrier(stage, penalty, data, n, theta, max_iter - used, tol, work)
-            used += more
+                if status == INFEASIBLE:
+                    return status, used
+                found, more = along_barrier(stage, penalty, data, n, theta, max_iter - used, tol, work)
+            status, used = found, used + more
     return status, used
 
 
@@ -152,7 +169,8 @@ def fit(
     for attempt in range(0 if warm else 1, 2):
         if attempt == 1:
             assign(plan.start, theta)
-        if (plugin or attempt == 1) and _fit_margins(plan, penalty, data, n, theta, tol, work) != CONVERGED:
+        anew = plugin or attempt == 1
+        if anew and _fit_margins(plan, plan.linear, penalty, data, n, theta, tol, work) != CONVERGED:
             status, used = SEPARATED, 0
             continue
         if attempt == 1 and not plugin:

@@ -14,7 +14,7 @@ from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from bayescorr._engine.cache import cache_for
-from bayescorr._engine.compiler import for_compiled_code, for_python
+from bayescorr._engine.compiler import collecting_no_garbage, for_compiled_code, for_python
 
 Array: TypeAlias = np.ndarray
 Pointer: TypeAlias = Any
@@ -26,8 +26,9 @@ _SETTINGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "
 
 entry = for_python(**_SETTINGS)
 compiled = for_compiled_code(**_SETTINGS)
+steering = for_compiled_code(**_SETTINGS, brief=True)  # for code whose own loops are short
 inline = for_compiled_code(**_SETTINGS, forceinline=True)
-summing = for_compiled_code(**_SETTINGS | {"fastmath": {"contract", "reassoc"}}, forceinline=True)
+summing = for_compiled_code(False, **_SETTINGS | {"fastmath": {"contract", "reassoc"}}, forceinline=True)
 
 _DOUBLES = types.CPointer(types.float64)
 _INTEGERS = ir.IntType(64).as_pointer()
@@ -38,7 +39,8 @@ _KERNEL = types.void(_DOUBLES, types.int64, types.int64, *[types.float64] * 4)
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     callback = CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(_SETTINGS))
     callback._cache = cache_for(function)
-    callback.compile()
+    with collecting_no_garbage():
+        callback.compile()
     return callback
 
 

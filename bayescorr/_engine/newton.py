@@ -12,8 +12,8 @@ import numpy as np
 
 from bayescorr._engine import block
 from bayescorr._engine.evaluate import Stage, copy, evaluate, load
-from bayescorr._engine.jit import Array, compiled, entry, inline, pointer
-from bayescorr._engine.penalty import Penalty, add_penalty
+from bayescorr._engine.jit import Array, compiled, entry, pointer, steering
+from bayescorr._engine.penalty import Penalty, log_prior
 from bayescorr._engine.records import record
 
 CONVERGED, BOUNDARY, NO_FINITE_MAXIMUM, MAX_ITER, SEPARATED, INFEASIBLE, NO_SMOOTHNESS, BLOCKED = range(8)
@@ -22,7 +22,9 @@ SMALL_STEP = 1e-3  # convergence needs a step this small as well as a small gain
 _FLAT_GAIN, _FLAT_STEP = 1e-10, 1e-2  # together: a standard error above 1,000, so an asymptote
 _FAR = 100.0  # no finite maximum has a parameter this large
 _SATURATED = 12.0  # a linear predictor this large puts its link at the end of its range
-_AT_WALL = 65.0  # kernels give up just beyond this, at 1 - rho**2 = 1e-30, and a search would creep along there
+# A search creeps if a step is halved this often while gain * eta is past the wall in some row. Kernels give up just
+# beyond it, at 1 - rho**2 = 1e-30. A bound on rho is lost in rounding much sooner.
+_CREEPING, _WALL, _WALL_OF_BOUNDED = 8, 65.0, 25.0
 _PATIENT = 100  # a search this long that ends with a saturated link was never going to finish
 _BARRIERS = (1e-3, 1e-4, 1e-6, 1e-8)
 
@@ -80,21 +82,21 @@ def solve(factored: Array, grad: Array, first: int, last: int, step: Array) -> N
         step[i] = value
 
 
-@inline
+@steering
 def assign(source: Array, target: Array) -> None:
     copy(pointer(source, 0), pointer(target, 0), len(source))
 
 
-@compiled
+@steering
 def objective(
     stage: Stage, penalty: Penalty, data: Array, n: int, theta: Array, mu: float, old_mu: float, work: Work
 ) -> float:
     order = np.int64(2)
     value = evaluate(stage, data, n, theta, order, mu, old_mu, work.scratch, work.grad, work.hess)
-    return value + add_penalty(penalty, theta, order, work.grad, work.hess)
+    return value + log_prior(penalty, theta, order, work.grad, work.hess)
 
 
-@compiled
+@steering
 def _stalled(stage: Stage, data: Array, n: int, theta: Array, scratch: Array) -> int:
     """Why the search can't go on: it ran off the end of a link, or it just failed."""
     for start in range(0, n, block.SIZE):
@@ -107,7 +109,7 @@ def _stalled(stage: Stage, data: Array, n: int, theta: Array, scratch: Array) ->
     return MAX_ITER
 
 
-@compiled
+@steering
 def is_perfect(stage: Stage, data: Array, n: int, theta: Array, limit: float, scratch: Array) -> bool:
     """Whether rho is 1 or -1 in some row, in that gain * eta is past the limit."""
     for start in range(0, n, block.SIZE):
@@ -120,7 +122,7 @@ def is_perfect(stage: Stage, data: Array, n: int, theta: Array, limit: float, sc
     return False
 
 
-@compiled
+@steering
 def newton(
     stage: Stage,
     penalty: Penalty,
@@ -140,7 +142,7 @@ def newton(
         return INFEASIBLE, 0
     assign(theta, trial)
     tiny = 1e-16 if 0 < mu < 1e-3 else 1e-11  # a tight barrier is ill-conditioned by design
-    blocked = 0
+    blocked, wall = 0, _WALL_OF_BOUNDED if stage.bounded else _WALL
     for iteration in range(1, max_iter + 1):
         regular = factor(work.hess, first, last, tiny)
         solve(work.hess, work.grad, first, last, step)
@@ -161,7 +163,7 @@ def newton(
             return CONVERGED, iteration
 
         length = min(1.0, (1.5 + 0.25 * reach) / size)
-        rounding, impossible = 1e-13 * (10.0 + abs(value)), 0
+        rounding, refused = 1e-13 * (10.0 + abs(value)), 0
         while True:
             for j in range(first, last):
                 trial[j] = theta[j] + length * step[j]
@@ -172,8 +174,8 @@ def newton(
                 blocked += 1
                 if blocked == 2:  # one overshoot is forgiven; then a method for bounds takes over
                     return BLOCKED, iteration
-            impossible += np.isnan(reached)
-            if impossible == 4 and not stage.bounded and is_perfect(stage, data, n, theta, _AT_WALL, work.scratch):
+            refused += 1
+            if refused == _CREEPING and is_perfect(stage, data, n, theta, wall, work.scratch):
                 return NO_FINITE_MAXIMUM, iteration
             length *= 0.5
             if length * size < 1e-13:
@@ -183,7 +185,7 @@ def newton(
     return _stalled(stage, data, n, theta, work.scratch) if max_iter >= _PATIENT else MAX_ITER, max_iter
 
 
-@compiled
+@steering
 def along_barrier(
     stage: Stage, penalty: Penalty, data: Array, n: int, theta: Array, max_iter: int, tol: float, work: Work
 ) -> tuple[int, int]:

@@ -85,8 +85,8 @@ def _change(support: int, z: float) -> tuple[float, float, float, float, float]:
     return x, slope, 2 * x * x * (4 * z * z * x - 1), 1 / z - 4 * z * x, -1 / (z * z) - 4 * (x + z * slope)
 
 
-@entry
-def add_penalty(penalty: Penalty, theta: Array, order: int, grad: Array, hess: Array) -> float:
+@compiled
+def log_prior(penalty: Penalty, theta: Array, order: int, grad: Array, hess: Array) -> float:
     """The log prior. Its derivatives are added to `grad`, and to `hess` if order is 2."""
     result = 0.0
     size = penalty.matrix.shape[1]
@@ -112,3 +112,9 @@ def add_penalty(penalty: Penalty, theta: Array, order: int, grad: Array, hess: A
                 for k in range(size):
                     hess[j, k] += second * row[j] * row[k]
     return result
+
+
+@entry
+def add_penalty(penalty: Penalty, theta: Array, order: int, grad: Array, hess: Array) -> float:
+    """`log_prior`, from Python."""
+    return log_prior(penalty, theta, order, grad, hess)

@@ -26,7 +26,7 @@ import numpy as np
 from bayescorr._engine import block
 from bayescorr._engine.evaluate import Stage, add_gradient, evaluate, load
 from bayescorr._engine.jit import Array, call, compiled, entry, inline, pointer
-from bayescorr._engine.penalty import Penalty, add_penalty
+from bayescorr._engine.penalty import Penalty, log_prior
 from bayescorr._engine.pools import Pools, add_prior, chain_back, spread_out
 from bayescorr._engine.records import record
 
@@ -213,7 +213,7 @@ def log_posterior(
     if len(out) == 0:
         return value
     value += evaluate(stage, data, n, theta, order, 0.0, 0.0, scratch, grad, memory)
-    value += add_penalty(penalty, theta, order, grad, memory) + add_prior(geometry.pools, theta, grad, room)
+    value += log_prior(penalty, theta, order, grad, memory) + add_prior(geometry.pools, theta, grad, room)
     if squeeze.softplus > 0:
         _back_through_squeeze(geometry, squeeze, memory)
     _back_through_clamp(geometry.bounds, memory[5:], grad)

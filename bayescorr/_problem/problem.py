@@ -262,8 +262,7 @@ class Problem:
             pairs = [(self.blocks[mean].at, self.blocks[scale].at) for mean, scale in kernels.least_squares]
             if all(scale.stop == scale.start + 1 for _, scale in pairs):
                 linear = [(mean.start - self.n_beta, mean.stop - self.n_beta, scale.start) for mean, scale in pairs]
-        closed_form = np.array(linear, np.int64).reshape(-1, 3)
-        edge = self.family.edge_kernel(self.plugin)
+        closed_form, edge = np.array(linear, np.int64) if linear else None, self.family.edge_kernel(self.plugin)
         return Plan(
             margins, correlation, joint, residuals, closed_form, self.start, self.constant, self.family.continuous,
             edge and edges_for(address(edge), len(self.start)),

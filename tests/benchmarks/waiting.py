@@ -53,17 +53,20 @@ seconds, fit = timed(model.fit_mle, 2)
 assert fit.status == "no_finite_maximum"
 print(seconds)
 """
-# Samples differ in their share of replicates on the boundary, so a regression on that share gives both costs.
+# Each kind of replicate is timed apart, which needs private names. So both columns are of the present code.
 REPLICATES = """
 import numpy as np
-shares, costs = [], []
-for seed in range(20):
-    fit = simulated(100, "bernoulli", seed).fit_mle()
-    if fit.status in ("converged", "boundary"):
-        seconds, boot = timed(lambda: fit.bootstrap(5000, seed=1, n_jobs=1, progress=False), 3)
-        shares.append(boot.n_boundary / 5000), costs.append(seconds / 5000)
-extra, inside = np.polyfit(shares, costs, 1)
-print((inside + extra) / inside)
+from bayescorr._bootstrap.refitter import Refitter, Resamples
+from bayescorr._mle.covariance import influence
+seconds = count = 0
+for fit in [fit for seed in range(10) if (fit := simulated(100, "bernoulli", seed).fit_mle()).status == "converged"]:
+    problem, theta = fit._problem, fit._theta
+    refit, start = Refitter(problem), (problem.penalty(theta), theta, influence(problem, theta))
+    counts = np.random.default_rng(0).multinomial(100, [0.01] * 100, 4000).astype(float)
+    counts = counts[refit(Resamples(counts=counts), 4000, *start).codes == {}]
+    seconds += timed(lambda: refit(Resamples(counts=counts), len(counts), *start), 9)[0]
+    count += len(counts)
+print(1e6 * seconds / count)
 """
 LARGE = "print(sampled(simulated(100_000, 'normal'){})[0])"
 FIT = "print(timed(lambda: nhanes({}).fit_mle(), 8)[0])"
@@ -90,7 +93,7 @@ CASES = [
     _sampling("probit", 5000, 1, "4"),
     _sampling("ordinal", 2000, 1, "4"),
     Case("no finite maximum, car prices (s)", "20", CARS),
-    Case("a boundary replicate over an interior one, 100 rows", "at most 3 now", REPLICATES),
+    Case("a boundary replicate, against an interior one now (µs)", "1/3", *map(REPLICATES.format, (1, 0))),
     Case("100,000 rows, by importance against NUTS (s)", "6", LARGE.format(", sampler='importance'"), LARGE.format("")),
     Case("a new process to a posterior, against plain PyMC (s)", "4.5", "nhanes().sample().summary()", "", "warm"),
     Case("a rank MLE of NHANES, against a normal one (s)", "", RANK, FIT.format("")),
@@ -112,7 +115,7 @@ def figure(arguments, root, clock, caches):
 def measure(case, options, folder):
     plain = [options.baseline, ROOT / "bayescorr" / "datasets" / "nhanes.csv", "normal"]
     before = plain if case.before == "" else ["-c", PRELUDE + (case.before or case.now)]
-    programs = [(before, folder), (["-c", PRELUDE + case.now], ROOT)]
+    programs = [(before, ROOT if "._" in case.now else folder), (["-c", PRELUDE + case.now], ROOT)]
     rounds = range(options.rounds + (case.clock == "warm"))  # whose first round fills the caches
     found = [[figure(*program, case.clock, str(folder / "caches")) for program in programs] for _ in rounds]
     earlier, now = map(min, zip(*found))
@@ -133,4 +136,4 @@ if __name__ == "__main__":
             compileall.compile_dir(place / "bayescorr", quiet=1)
         rows = [measure(case, chosen, Path(scratch)) for case in CASES if chosen.only in case.work]
     table = pd.DataFrame(rows, columns=["work", "baseline", "now", "baseline / now", "target"])
-    print(f"{markdown(table, 1)}\n\nCommit {chosen.commit}; {machine()}")
+    print(f"{markdown(table, 2)}\n\nCommit {chosen.commit}; {machine()}")
