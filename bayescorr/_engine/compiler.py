@@ -88,6 +88,7 @@ def _once_for_all_constants(dispatcher: Any) -> Any:
 
 
 def _jit(pipeline: type, function: Callable[..., Any], **settings: Any) -> Any:
+    settings.setdefault("forceinline", False)  # or it would be inherited from whichever caller comes first
     jit = numba.njit(**settings, no_cfunc_wrapper=True, pipeline_class=pipeline if _IS_TESTED else Compiler)
     return _once_for_all_constants(jit(function))
 
