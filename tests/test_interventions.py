@@ -53,7 +53,7 @@ def test_the_graph_is_the_statisticians():
         "sd_beta_g",
     } | {f"{prefix}mean{r}_g" for prefix in ("", "sd_") for r in (1, 2)} | {"cor_mean_g"}
     assert (found["beta"], found["beta_g"]) == (set(), {"sd_beta_g"})
-    assert {"beta", "beta_g", "design_beta", "index_g"} <= found["rho"]
+    assert found["rho"] == {"beta", "beta_g", "design_beta", "index_g", "theta"}
     assert {"rho", "mean1", "scale2"} <= found["y"]
     assert "y ~ BivariateNormal(" in " ".join(graph.str_repr().split())
 

@@ -13,10 +13,6 @@ from tests.cases import fits_for, model_for, no_warnings, same
 QUIET = {"progressbar": False, "random_seed": 1}
 
 
-def uncompiled():
-    return pytensor.config.change_flags(mode="FAST_COMPILE")
-
-
 def shrinking():
     return pm.Normal("beta", 0, pm.HalfNormal("tau"), dims="term")
 
@@ -71,7 +67,10 @@ def test_a_run_with_the_users_prior_is_a_whole_fit(tmp_path):
 
 def test_the_users_prior_replaces_the_default():
     model = model_for(priors="flat")
-    with model.to_pymc(beta=lambda: np.array([1.0, 1.0, 0.0]) * pm.Flat("both"), fused=True) as graph, uncompiled():
+    with (
+        model.to_pymc(beta=lambda: np.array([1.0, 1.0, 0.0]) * pm.Flat("both"), fused=True) as graph,
+        pytensor.config.change_flags(mode="FAST_COMPILE"),
+    ):
         found = pm.find_MAP(progressbar=False)
     tied = bc.Model("y1 + y2 ~ 0 + I(1 + x1)", model.data, mean="x1 + x2").fit_mle()
     assert found["beta"] == pytest.approx([*tied.beta, *tied.beta, 0], abs=1e-4)
@@ -80,7 +79,7 @@ def test_the_users_prior_replaces_the_default():
 
 def test_a_variational_fit_is_close_but_is_not_called_reliable():
     ours = fits_for()[2]
-    with ours.model.to_pymc(), uncompiled():
+    with ours.model.to_pymc():
         run = pm.fit(3000, obj_optimizer=pm.adam(learning_rate=0.005), **QUIET).sample(1000, random_seed=1)
     with pytest.warns(bc.FitWarning, match="pm.fit are an approximation"):
         theirs = ours.model.posterior(run)

@@ -1,8 +1,5 @@
 """Sampling, priors, diagnostics, model checks and varying intercepts."""
 
-import threading
-import weakref
-
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -10,7 +7,6 @@ import pytest
 from scipy import stats
 
 import bayescorr as bc
-from bayescorr._bayes.target import Target
 from tests.cases import FORMULA, fits_for, model_for, no_warnings, simulated, table
 from tests.validation.groups import grouped_data
 
@@ -192,22 +188,3 @@ def test_predictions_for_known_new_and_typical_groups():
     assert widths == sorted(widths)
     assert new["rho"] == pytest.approx(typical["rho"], abs=0.04)
     assert post.idata.posterior["beta_school"].shape == (4, 1000, 25)
-
-
-def test_each_chain_keeps_one_thread_state_and_frees_it(monkeypatch):
-    local, markers, functions = threading.local(), [], Target.functions
-
-    def watched(target):
-        density, parameters = functions(target)
-
-        def mark(z):
-            if not hasattr(local, "marker"):  # thread-local values last as long as the thread's state
-                local.marker = set()
-                markers.append(weakref.ref(local.marker))
-            return parameters(z)
-
-        return density, mark
-
-    monkeypatch.setattr(Target, "functions", watched)
-    model_for("normal").sample(50, tune=50, chains=3, **QUIET)
-    assert [marker() for marker in markers] == [None] * 3

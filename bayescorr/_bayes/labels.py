@@ -155,7 +155,11 @@ def working(spec: Spec, values: Mapping[str, Any], xp: Any = np) -> Any:
         problem.blocks[name].part.support.from_user(values[name] if dims else values[name][..., None])
         for name, dims in parts(spec).items()
     ]
-    pieces = {0: (xp.concatenate(user, axis=-1) - shift[:size]) @ np.linalg.inv(matrix[:size, :size]).T}
+    pieces = {  # beta is kept apart, so that no infinite or missing value in a margin can reach it
+        at.start: (xp.concatenate(own, axis=-1) - shift[at]) @ np.linalg.inv(matrix[at, at]).T
+        for at, own in ((slice(0, problem.n_beta), user[:1]), (slice(problem.n_beta, size), user[1:]))
+        if own
+    }
     pieces |= {term.sd: values[names[term.sd]][..., None] / term.block.unit for term in problem.smooths}
     for own in pooled(spec):
         sds = values[own.standardised] if own.has_slopes else xp.stack([values[name] for name in own.sds], axis=-1)

@@ -103,22 +103,28 @@ def with_theta(spec: Spec, values: dict[str, Any]) -> tuple[dict[str, Any], Any]
     """Record ``theta``, and give the values as the likelihood should take them: moved, if ``theta`` has been set.
 
     The move is zero otherwise, and PyTensor removes it. The shared 1 makes predictive sampling compute ``theta`` again.
-    A trace's own would undo whatever the user has changed.
+    A trace's own would undo whatever the user has changed. The correlation's moves are written without the margins,
+    which would otherwise be drawn as parents of rho.
     """
     problem = spec.problem
     computed = labels.working(spec, values, pt) * pytensor.shared(np.array(1.0), name="theta_is_computed")
     theta = pm.Deterministic("theta", computed, dims="parameter")
     size, moves = min(problem.n_fixed, problem.n_sampled), dict[str, Any]()
-    user = problem.affine[0][:size, :size] @ (theta - computed)[:size]
+    matrix, shift = problem.affine
+    user = matrix[:size, :size] @ (theta - computed)[:size]
     for name in labels.parts(spec):
         block = problem.blocks[name]
         if block.part.is_scalar:
             moves[name] = block.part.support.to_user(theta[block.at.start]) - block.part.support.to_user(
                 computed[block.at.start]
             )
+        elif name == "beta":
+            moves[name] = matrix[block.at, block.at] @ theta[block.at] + shift[block.at] - values[name]
         else:
             moves[name] = user[block.at]
     for own in labels.pooled(spec):
         each = own.pool.to_user @ (theta - computed)[own.pool.places]
+        if own.pool.terms[0].block.part.name == "beta":
+            each = own.pool.to_user @ theta[own.pool.places] - pt.stack([values[name] for name in own.effects])
         moves |= {name: each[a] for a, name in enumerate(own.effects)}
     return values | {name: values[name] + move for name, move in moves.items()}, theta
