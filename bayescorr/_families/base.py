@@ -114,7 +114,8 @@ class Family(ABC):
 
         Its last two arguments are `middle` and `share`. Under the logistic link the extremity is eta minus its upper
         limit; under the others, eta's distance from `middle` over that of the limit on its own side. If `share` is
-        not 0, it gives instead minus the size of the eta at which rho is that signed share of its bound.
+        not 0, it gives instead minus the size of the eta at which rho is that signed share of its bound, and
+        need do so only in the row where that is largest.
         """
         return None
 

@@ -5,6 +5,8 @@ With logits a1 and a2, and `side` the sign of rho, |rho| is at most exp(-|a1 - s
 
 from __future__ import annotations
 
+import numpy as np
+
 from bayescorr._engine.block import ODDS, SPARE1, SPARE2, VALUE, Y1, Y2, d1, d2, exponentiate, slot
 from bayescorr._engine.jit import Pointer, exp, inline, log
 from bayescorr._families.links import correlation
@@ -24,10 +26,13 @@ def _limit(b: Pointer, i: int, side: float, share: float, low: float, gain: floa
 
 def extremity(b: Pointer, m: int, order: int, low: float, gain: float, middle: float, share: float) -> None:
     if share != 0:
-        side = 1.0 if share > 0 else -1.0
-        for i in range(m):
-            limit, fall = _limit(b, i, side, abs(share), low, gain)
-            b[VALUE + i], b[d1(0) + i], b[d1(1) + i], b[d1(2) + i] = -limit, 0.0, fall, -side * fall
+        side, widest, k = 1.0 if share > 0 else -1.0, 0.0, 0
+        for i in range(m):  # only the largest is used, and that is where the logits differ most
+            gap, b[VALUE + i] = abs(b[slot(1) + i] - side * b[slot(2) + i]), -np.inf
+            if gap > widest:
+                widest, k = gap, i
+        limit, fall = _limit(b, k, side, abs(share), low, gain)
+        b[VALUE + k], b[d1(0) + k], b[d1(1) + k], b[d1(2) + k] = -limit, 0.0, fall, -side * fall
         return
     for i in range(m):
         eta = b[slot(0) + i] - middle
