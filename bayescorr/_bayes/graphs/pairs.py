@@ -132,21 +132,21 @@ def _if_regular(rho: Any, logp: Any) -> Any:
 
 
 class BivariateNormal(Continuous):
-    """A normal pair.
-
-    Parameters
-    ----------
-    mu, sigma : tensor_like
-        The means and SDs, with the two responses along the last axis. A scalar serves both.
-    rho : tensor_like
-        The correlation.
-    """
+    """A normal pair."""
 
     rv_type, rv_op = _NormalRV, _NormalRV.rv_op
 
     @classmethod
     def dist(cls, mu: Any = 0.0, sigma: Any = 1.0, rho: Any = 0.0, **kwargs: Any) -> Any:
-        """The distribution, outside any model."""
+        """The distribution, outside any model. Inside one, it takes a name and then the same parameters.
+
+        Parameters
+        ----------
+        mu, sigma : tensor_like
+            The means and SDs, with the two responses along the last axis. A scalar serves both.
+        rho : tensor_like
+            The correlation.
+        """
         return super().dist([_per_response("mu", mu), _per_response("sigma", sigma), rho], **kwargs)
 
     @staticmethod
@@ -176,23 +176,23 @@ class _StudentRV(_PairRV):
 
 
 class BivariateStudentT(Continuous):
-    """A Student t pair, whose responses share their heavy tails.
-
-    Parameters
-    ----------
-    nu : tensor_like
-        The degrees of freedom.
-    mu, sigma : tensor_like
-        The locations and scales, with the two responses along the last axis. A scalar serves both.
-    rho : tensor_like
-        The correlation.
-    """
+    """A Student t pair, whose responses share their heavy tails."""
 
     rv_type, rv_op = _StudentRV, _StudentRV.rv_op
 
     @classmethod
     def dist(cls, nu: Any, mu: Any = 0.0, sigma: Any = 1.0, rho: Any = 0.0, **kwargs: Any) -> Any:
-        """The distribution, outside any model."""
+        """The distribution, outside any model. Inside one, it takes a name and then the same parameters.
+
+        Parameters
+        ----------
+        nu : tensor_like
+            The degrees of freedom.
+        mu, sigma : tensor_like
+            The locations and scales, with the two responses along the last axis. A scalar serves both.
+        rho : tensor_like
+            The correlation.
+        """
         return super().dist([nu, _per_response("mu", mu), _per_response("sigma", sigma), rho], **kwargs)
 
     @staticmethod
@@ -230,20 +230,21 @@ class BivariateBernoulli(Discrete):
 
     With logits a and b, rho must lie between -exp(-|a + b| / 2) and exp(-|a - b| / 2). Beyond that the log density is
     minus infinity, and NUTS diverges there. `BivariateProbit` has no such bounds.
-
-    Parameters
-    ----------
-    p, logit_p : tensor_like
-        The probabilities of 1, or their logits, with the two responses along the last axis. Give one of these.
-    rho : tensor_like
-        The correlation.
     """
 
     rv_type, rv_op = _BernoulliRV, _BernoulliRV.rv_op
 
     @classmethod
     def dist(cls, p: Any = None, rho: Any = 0.0, logit_p: Any = None, **kwargs: Any) -> Any:
-        """The distribution, outside any model."""
+        """The distribution, outside any model. Inside one, it takes a name and then the same parameters.
+
+        Parameters
+        ----------
+        p, logit_p : tensor_like
+            The probabilities of 1, or their logits, with the two responses along the last axis. Give one of these.
+        rho : tensor_like
+            The correlation.
+        """
         if (p is None) == (logit_p is None):
             raise BayescorrError("BivariateBernoulli needs either p or logit_p. Give one of them.")
         if p is not None:
@@ -295,21 +296,21 @@ class _ProbitRV(_PairRV):
 
 
 class BivariateProbit(Discrete):
-    """Two values of 0 or 1: whether each of a normal pair, with SDs of 1, is above zero.
-
-    Parameters
-    ----------
-    mu : tensor_like
-        The latent means, with the two responses along the last axis.
-    rho : tensor_like
-        The latent (tetrachoric) correlation.
-    """
+    """Two values of 0 or 1: whether each of a normal pair, with SDs of 1, is above zero."""
 
     rv_type, rv_op = _ProbitRV, _ProbitRV.rv_op
 
     @classmethod
     def dist(cls, mu: Any = 0.0, rho: Any = 0.0, **kwargs: Any) -> Any:
-        """The distribution, outside any model."""
+        """The distribution, outside any model. Inside one, it takes a name and then the same parameters.
+
+        Parameters
+        ----------
+        mu : tensor_like
+            The latent means, with the two responses along the last axis.
+        rho : tensor_like
+            The latent (tetrachoric) correlation.
+        """
         return super().dist([_per_response("mu", mu), rho], **kwargs)
 
     @staticmethod
@@ -336,23 +337,23 @@ class _OrdinalRV(_PairRV):
 
 
 class BivariateOrdinal(Discrete):
-    """Two ordered categories, coded from 0: how many cutpoints each of a normal pair, with SDs of 1, is above.
-
-    Parameters
-    ----------
-    mu : tensor_like
-        The latent means, with the two responses along the last axis.
-    cutpoints : pair of tensor_like
-        A tuple with each response's cutpoints, which increase along the last axis. One vector serves both.
-    rho : tensor_like
-        The latent (polychoric) correlation.
-    """
+    """Two ordered categories, coded from 0: how many cutpoints each of a normal pair, with SDs of 1, is above."""
 
     rv_type, rv_op = _OrdinalRV, _OrdinalRV.rv_op
 
     @classmethod
     def dist(cls, mu: Any = 0.0, cutpoints: Any = None, rho: Any = 0.0, **kwargs: Any) -> Any:
-        """The distribution, outside any model."""
+        """The distribution, outside any model. Inside one, it takes a name and then the same parameters.
+
+        Parameters
+        ----------
+        mu : tensor_like
+            The latent means, with the two responses along the last axis.
+        cutpoints : pair of tensor_like
+            A tuple with each response's cutpoints, which increase along the last axis. One vector serves both.
+        rho : tensor_like
+            The latent (polychoric) correlation.
+        """
         is_pair = isinstance(cutpoints, list | tuple) and all(_number(each).ndim for each in cutpoints)
         each = [] if cutpoints is None else list(map(_number, cutpoints if is_pair else [cutpoints] * 2))
         if len(each) != 2 or not (is_pair or each[0].ndim == 1):
