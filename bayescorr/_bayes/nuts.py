@@ -72,9 +72,8 @@ class Chains(NamedTuple):
     statistics: dict[str, Array]
 
 
-def with_held(sampled: Array, theta: Array) -> Array:
-    """Draws of the sampled parameters, followed by the rest of theta."""
-    held = theta[sampled.shape[-1] :]
+def with_held(sampled: Array, held: Array) -> Array:
+    """Draws of the sampled parameters, followed by the values of those that were not sampled."""
     return np.concatenate([sampled, np.broadcast_to(held, (*sampled.shape[:2], len(held)))], axis=2)
 
 

@@ -82,7 +82,7 @@ def _thetas(spec: Spec, posterior: xr.Dataset, centre: Array) -> Array:
     sampled = values["theta"] if is_joint else labels.working(spec, values)
     if not np.isfinite(sampled).all():
         raise BayescorrError("Some of the run's draws are not finite, so it failed or was cut short. Sample again.")
-    return nuts.with_held(sampled, centre)
+    return nuts.with_held(sampled, centre[spec.problem.n_sampled :])
 
 
 def _users_own(spec: Spec, posterior: xr.Dataset) -> xr.Dataset:

@@ -111,7 +111,7 @@ def _bootstrap(model: Model, facts: dict[str, Any], fit: xr.Dataset) -> Bootstra
 
 
 def _posterior(model: Model, facts: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
-    from bayescorr._bayes.nuts import Chains
+    from bayescorr._bayes.nuts import Chains, with_held
     from bayescorr._fits.checks import Diagnostics
     from bayescorr._fits.posterior import Origin
     from bayescorr._fits.sampling import from_chains, pointwise_notes
@@ -121,7 +121,7 @@ def _posterior(model: Model, facts: dict[str, Any], groups: dict[str, xr.Dataset
         _array(groups["posterior"]["theta"], problem.n_sampled),
         _array(fit["held"], len(problem.start) - problem.n_sampled),
     )
-    thetas = np.concatenate([sampled, np.broadcast_to(held, (*sampled.shape[:2], len(held)))], axis=2)
+    thetas = with_held(sampled, held)
     statistics = {str(name): values.to_numpy() for name, values in groups["sample_stats"].items()}
     columns = {name: fit[name].to_numpy() for name in ("r_hat", "ess_bulk", "ess_tail")}
     table = pd.DataFrame(columns, pd.Index(facts["quantities"], name="parameter"))

@@ -41,4 +41,6 @@ def run_pymc(target: Target, settings: Settings) -> Chains:
     sampled = np.array(trace.posterior["theta"])
     if sampled.shape[:2] != (settings.chains, settings.draws):  # PyMC returns what it has after Ctrl-C
         raise KeyboardInterrupt
-    return Chains(with_held(sampled, target.geometry.centre), statistics_in(trace.sample_stats, sampled.shape[:2]))
+    return Chains(
+        with_held(sampled, target.geometry.centre[target.size :]), statistics_in(trace.sample_stats, sampled.shape[:2])
+    )
