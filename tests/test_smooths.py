@@ -51,12 +51,12 @@ def test_the_penalty_is_the_integrated_squared_second_derivative():
     rng, smooth = np.random.default_rng(0), smooths.Smooth("s(x)", "x", 7, None)
     x, weights = rng.lognormal(size=200), rng.integers(1, 4, 200).astype(float)
     (curve,) = smooths.learn(smooth, x, None, weights, [])
-    (own,) = smooths.columns(smooth, [curve], x, None, [])
+    (own,) = smooths.columns(smooth, [curve], x, None)
     columns = np.column_stack(
         [np.ones(200), own[:, 0] / np.sqrt(np.average(own[:, 0] ** 2, weights=weights)), own[:, 1:]]
     )
     same((columns.T * weights) @ columns / weights.sum(), np.eye(7))
-    (fine,) = smooths.columns(smooth, [curve], np.linspace(x.min(), x.max(), 20_001), None, [])
+    (fine,) = smooths.columns(smooth, [curve], np.linspace(x.min(), x.max(), 20_001), None)
     second = np.diff(fine[:, 1:] * curve.spreads, 2, axis=0)
     assert second.T @ second / (second[:, 0] @ second[:, 0]) == pytest.approx(np.eye(5), abs=2e-3)
 

@@ -135,22 +135,30 @@ class _Fitted(NamedTuple):
         return smooths.label(self.smooth, self.curve)
 
 
+def _smooth_inputs(
+    smooth: Smooth, terms: Terms, frame: pd.DataFrame, transforms: Transforms, weights: Array | None, notes: list[Note]
+) -> tuple[Array, Any]:
+    """The values of a smooth's `x` and `by`."""
+    calculator = Calculator(frame[list(terms.uses.columns)].reset_index(drop=True), transforms.learned, weights, notes)
+    with _explained(f"the term {smooth.text!r}"):
+        values = calculator.compute(smooth.x)
+        by = smooth.by and calculator.compute(smooth.by)
+    x = smooths.covariate(smooth, values)
+    _check_finite(x[:, None], [smooth.text], frame.index)
+    return x, by
+
+
 def _smooth_columns(
     terms: Terms, frame: pd.DataFrame, transforms: Transforms, weights: Array | None, notes: list[Note]
 ) -> Iterator[tuple[Smooth, Curve, Array]]:
     for smooth in terms.smooths:
-        calculator = Calculator(
-            frame[list(terms.uses.columns)].reset_index(drop=True), transforms.learned, weights, notes
-        )
-        with _explained(f"the term {smooth.text!r}"):
-            values, by = calculator.compute(smooth.x), smooth.by and calculator.compute(smooth.by)
-        _check_finite((x := smooths.covariate(smooth, values))[:, None], [smooth.text], frame.index)
+        x, by = _smooth_inputs(smooth, terms, frame, transforms, weights, notes)
         if weights is not None and smooth.text not in transforms.learned:
             learned = smooths.learn(smooth, x, by, weights, notes)
             transforms.learned[smooth.text] = {"curves": [curve._asdict() for curve in learned]}
         curves = [Curve(**curve) for curve in transforms.learned[smooth.text]["curves"]]
         _check_width(sum(len(curve.knots) - 1 for curve in curves), len(frame), smooth.text, smooth.text)
-        yield from ((smooth, *each) for each in zip(curves, smooths.columns(smooth, curves, x, by, notes)))
+        yield from ((smooth, *each) for each in zip(curves, smooths.columns(smooth, curves, x, by)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,10 +219,18 @@ class Encoder:
         lines = [columns[:, :1] for fitted, columns in zip(self.curves, own) if fitted.has_line]
         return np.hstack([x, *lines, *(columns[:, 1:] for columns in own)]) if own else x
 
-    def matrix(self, frame: pd.DataFrame, notes: list[Note] | None = None) -> Array:
+    def matrix(self, frame: pd.DataFrame) -> Array:
         x = _materialise(self.terms, self.spec, frame, self.transforms, None, [])[1]
-        own = _smooth_columns(self.terms, frame, self.transforms, None, [] if notes is None else notes)
+        own = _smooth_columns(self.terms, frame, self.transforms, None, [])
         return self._joined(x, [columns for _, _, columns in own])
+
+    def places_on_curves(self, frame: pd.DataFrame) -> list[Array]:
+        """For each of `curves`, where each row lies along it; NaN for a row of another level."""
+        inputs = {
+            smooth: _smooth_inputs(smooth, self.terms, frame, self.transforms, None, [])
+            for smooth in self.terms.smooths
+        }
+        return [smooths.places(fitted.curve, *inputs[fitted.smooth]) for fitted in self.curves]
 
     def variables(self, frame: pd.DataFrame) -> list[list[Variable]]:
         """What each term and each smooth multiplies together. A spline or a polynomial stands for its covariate."""

@@ -33,6 +33,16 @@ def partners(terms: Terms, name: str) -> list[str]:
     return list(dict.fromkeys(n for names in _columns_by_term(terms) if name in names for n in names if n != name))
 
 
+def _is_computed_on(terms: Terms, name: str) -> bool:
+    return any(is_computed(f) and name in inspect_expression(f.expr).columns for f in terms.factors)
+
+
+def is_transformed(terms: Terms, name: str) -> bool:
+    """Whether a term or a smooth uses a function of this covariate."""
+    inside_smooths = [smooth.x for smooth in terms.smooths if smooth.x.strip("`") != name]
+    return _is_computed_on(terms, name) or any(name in inspect_expression(x).columns for x in inside_smooths)
+
+
 def as_numbers(column: pd.Series) -> Array:
     """A covariate's values, or for dates, the years since the first."""
     if column.dtype.kind == "M":
@@ -53,7 +63,7 @@ def shape_of(encoder: Encoder, frame: pd.DataFrame, name: str, declared: Collect
     if profiles.is_discrete(frame[name], declared):
         return "levels"
     in_smooth = any(name in inspect_expression(smooth.x).columns for smooth in encoder.terms.smooths)
-    if not any(is_computed(f) and name in inspect_expression(f.expr).columns for f in encoder.terms.factors):
+    if not _is_computed_on(encoder.terms, name):
         return "curve" if in_smooth else "line"
     try:
         grid, x = _along(encoder, frame, name)

@@ -15,13 +15,13 @@ import numpy as np
 import pandas as pd
 
 from bayescorr._base import limits
-from bayescorr._base.errors import AssumptionWarning, BayescorrError, DataWarning, Note, listing
+from bayescorr._base.errors import BayescorrError, DataWarning, Note, listing
 from bayescorr._design.expressions import syntax_tree
 from bayescorr._engine.jit import Array
 
 _DEFAULT_K = 10
 _FORM = "s(x), s(x, k=20) or s(x, by=factor)"
-_LEEWAY = 0.05  # a level's curve is trusted this share of its range past its own rows, if other levels have rows there
+LEEWAY = 0.05  # a curve is trusted this share of its range past its own rows, if the fit has other rows there
 
 
 class Smooth(NamedTuple):
@@ -41,7 +41,7 @@ class Curve(NamedTuple):
     mean: float
     bends: list[list[float]]  # each one's values at the knots
     spreads: list[float]
-    trusted: list[float]  # the range of x in which a prediction does not warn
+    trusted: list[float]  # the widest range of x in which a prediction does not warn
     n_distinct: int
 
 
@@ -113,7 +113,7 @@ def _curve(smooth: Smooth, level: Any, x: Array, weights: Array, ends: Array, no
         notes.append(Note(DataWarning, text))
     knots = np.quantile(apart, np.linspace(0, 1, min(smooth.k or _DEFAULT_K, len(apart))))
     bends, spreads = _bends(knots, distinct, counts)
-    trusted = np.clip(distinct[[0, -1]] + _LEEWAY * np.ptp(distinct) * np.array([-1, 1]), *ends)
+    trusted = np.clip(distinct[[0, -1]] + LEEWAY * np.ptp(distinct) * np.array([-1, 1]), *ends)
     mean = float(np.average(distinct, weights=counts))
     return Curve(level, knots.tolist(), mean, bends.tolist(), spreads.tolist(), trusted.tolist(), len(apart))
 
@@ -161,7 +161,12 @@ def label(smooth: Smooth, curve: Curve) -> str:
     return smooth.text if curve.level is None else f"{smooth.text}[{curve.level}]"
 
 
-def columns(smooth: Smooth, curves: list[Curve], x: Array, by: Any, notes: list[Note]) -> list[Array]:
+def places(curve: Curve, x: Array, by: Any) -> Array:
+    """Where each row lies along a curve, and NaN for a row of another level."""
+    return np.where(_rows_of(curve.level, by, len(x)), x, np.nan)
+
+
+def columns(smooth: Smooth, curves: list[Curve], x: Array, by: Any) -> list[Array]:
     """For each curve, an array (row, column) of its line and then its bends."""
     result, covered = [], np.zeros(len(x), bool)
     for curve in curves:
@@ -169,13 +174,6 @@ def columns(smooth: Smooth, curves: list[Curve], x: Array, by: Any, notes: list[
         values[own, 0] = x[own] - curve.mean
         if curve.bends:
             values[own, 1:] = _spline(np.array(curve.knots), np.array(curve.bends).T, x[own])
-        if (beyond := own & ((x < curve.trusted[0]) | (x > curve.trusted[1]))).any():
-            text = (
-                f"{smooth.x} = {x[beyond][0]:g} is outside the range of the data for {label(smooth, curve)}, "
-                f"{curve.knots[0]:g} to {curve.knots[-1]:g}. The smooth was continued as a straight line, which is a "
-                "guess that its interval does not allow for. Predict within that range."
-            )
-            notes.append(Note(AssumptionWarning, text))
         result.append(values)
         covered |= own
     if not covered.all():

@@ -48,6 +48,15 @@ class Link:
         one, two = first @ theta[: first.shape[1]], second @ theta[: first.shape[1]]
         return self.rho(one) - self.rho(two), self.slope(one)[:, None] * first - self.slope(two)[:, None] * second
 
+    @property
+    def span(self) -> float:
+        """The largest difference between two correlations."""
+        return 1 - self.low
+
+    def possible_differences(self, limits: Array) -> Array:
+        """The part of an interval for a difference of correlations that such a difference can reach."""
+        return np.clip(limits, -self.span, self.span)
+
     def tensors(self, pt: Any, eta: Any) -> Rho:
         """The correlation in PyTensor, without cancellation near 1 and -1."""
         rise = (1 - self.low) * pt.sigmoid(self.gain * eta)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr._base import arguments
-from bayescorr._base.errors import BayescorrError, FitWarning, warn
+from bayescorr._base.errors import BayescorrError, FitWarning, announce, warn
 from bayescorr._base.process import one_thread
 from bayescorr._fits.averaging import Estimates, Quantities
 from bayescorr._fits.effects import Population
@@ -40,6 +40,7 @@ class Answers(NamedTuple):
     @one_thread()
     def average(self, by: str | Sequence[str] | None) -> pd.DataFrame:
         averages = self.rows.averages(by)
+        announce(averages.cautions())
         return self._headed(_table(self.estimate(averages), averages.labels, self.level, self.measure))
 
     def _effect(self, name: str) -> pd.DataFrame:
@@ -51,6 +52,7 @@ class Answers(NamedTuple):
                 f"{name!r} cannot be changed alone in every row, so its effect is NaN. Use contrast(). {error}",
             )
             return pd.DataFrame(np.nan, [name], ["estimate", "se", "lower", "upper"])
+        announce(effect.cautions())
         return _table(found, effect.labels, self.level).assign(**found.evidence())
 
     @one_thread()
@@ -63,6 +65,7 @@ class Answers(NamedTuple):
     def pairwise(self, factor: str, adjust: str | None) -> pd.DataFrame:
         method = arguments.choice("adjust", "none" if adjust is None else adjust, multiplicity.METHODS)
         found = self.estimate(pairs := self.rows.pairs(factor))
+        announce(pairs.cautions())
         adjustment, evidence = multiplicity.Adjustment(method, found.root, self.df), found.evidence()
         level = adjustment.level(self.level)
         if method != "none" and found.n_draws * (1 - level) / 2 < _FEWEST_BEYOND:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayescorr._base.errors import Note
 from bayescorr._engine.jit import Array
 from bayescorr._families.links import Link
 from bayescorr._fits.rows import Rows
@@ -32,6 +33,19 @@ class Evaluated(NamedTuple):
 def _linearised(sums: Sums, beta: Array) -> tuple[Array, Array]:
     rows, eta = sums.rows, sums.rows.q @ beta
     return sums.shares @ rows.link.rho(eta), sums.shares.multiply(rows.link.slope(eta)) @ rows.q
+
+
+def _bounded_gradient(sums: Sums, beta: Array, standard_errors: Callable[[Array], Array]) -> Array:
+    """The gradient of some averages, in which no row's rho has a larger SD than its range allows.
+
+    A far-out row's linear predictor can have a standard error of 100. The tangent to the link would carry all of that
+    into an average, though the row's rho cannot move by more than 2.
+    """
+    rows = sums.rows
+    slopes = rows.link.slope(rows.q @ beta)
+    largest_sd = rows.link.span / 2
+    excess = np.fmax(slopes * standard_errors(rows.q) / largest_sd, 1.0)
+    return sums.shares.multiply(slopes / excess) @ rows.q
 
 
 def _drawn(sums: Sums, draws: Array, shifts: Shifts | None) -> Array:
@@ -70,6 +84,15 @@ class Quantities(NamedTuple):
     differences: Array | None = None  # (quantity, sum)
     is_slope: bool = False  # if so, its two sums mean nothing apart
     exact_rows: int = _EXACT_ROWS
+    cautions: Callable[[], list[Note]] = list  # warnings for whoever reports them
+
+    def linearise(self, beta: Array, standard_errors: Callable[[Array], Array]) -> Evaluated:
+        """For the delta method. `standard_errors` gives that of the linear predictor in each row of a design."""
+        found = self.evaluate(beta)
+        if self.differences is not None:
+            return found
+        gradients = [_bounded_gradient(make(), beta, standard_errors) for make in self.sums]
+        return found._replace(gradient=np.concatenate(gradients))
 
     def evaluate(self, beta: Array, draws: Array | None = None, shifts: Shifts | None = None) -> Evaluated:
         draws = np.zeros((0, len(beta))) if draws is None else draws
@@ -104,9 +127,11 @@ def limits_finder(
     quantities: Quantities, found: Evaluated, find: Callable[[float, Evaluated], Array]
 ) -> Callable[[float], Array]:
     """An average's limits are found on the link's scale, as a prediction's are, so they stay within its range."""
-    if quantities.differences is not None:
-        return lambda level: find(level, found)
     link = quantities.link
+    if quantities.is_slope:
+        return lambda level: find(level, found)
+    if quantities.differences is not None:
+        return lambda level: link.possible_differences(find(level, found))
     eta = link.eta(found.value)
     linked = Evaluated(eta, found.gradient / link.slope(eta)[:, None], link.eta(found.draws))
     return lambda level: link.rho(find(level, linked))

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import ndtr, stdtr
 
 from bayescorr._base import arguments, display
-from bayescorr._base.errors import BayescorrError, FitWarning, Note, warn
+from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce, warn
 from bayescorr._base.process import one_thread
 from bayescorr._engine.jit import Array
 from bayescorr._families.links import MEASURES
@@ -224,7 +224,9 @@ class Fit(ABC):
     def _rows(self, data: Any, measure: str) -> Rows:
         rows = make_rows(self._spec, data, measure)
         self._warn_if_unreliable()
-        if self.reliable and data is not None:
+        if data is None:
+            announce(self._spec.reaches["beta"].notes(self._spec.frame))
+        elif self.reliable:
             warn_if_impossible(self._spec, self._theta, rows)
         return rows
 

@@ -151,7 +151,7 @@ class BootstrapFit(Fit):
             find(value[s], link.rho(draws @ first.q[s].T) - link.rho(draws @ second.q[s].T), gradient[s])
             for s in first.slabs(len(draws))
         ]
-        return np.array([value, *np.concatenate(limits, axis=1)])
+        return np.array([value, *link.possible_differences(np.concatenate(limits, axis=1))])
 
     def _estimates(self, quantities: Quantities) -> Estimates:
         found = quantities.evaluate(self._theta[: self._problem.n_beta], self._curve_draws)

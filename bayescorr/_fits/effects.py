@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,17 @@ import pandas as pd
 from scipy import sparse
 
 from bayescorr._base import display
-from bayescorr._base.errors import BayescorrError, listing
+from bayescorr._base.errors import AssumptionWarning, BayescorrError, Note, listing
 from bayescorr._design import profiles, shapes
 from bayescorr._design.columns import interpret
 from bayescorr._engine.jit import Array
+from bayescorr._fits import slopes
 from bayescorr._fits.averaging import Quantities, Sums
-from bayescorr._fits.rows import Rows, changed_rows, make_rows
+from bayescorr._fits.rows import Rows, changed_frame, changed_rows, make_rows
 from bayescorr._problem.spec import Spec
 from bayescorr._tables.lookup import header_for
 
 _MOST_LEVELS, _MOST_GROUPS = 50, 20_000
-_STEP = 1e-5  # of a covariate's spread
 
 
 def _patterns(frame: pd.DataFrame) -> tuple[Array, Array]:
@@ -35,17 +35,6 @@ def _patterns(frame: pd.DataFrame) -> tuple[Array, Array]:
     return np.unique(codes, return_index=True)[1], codes
 
 
-def _neighbours(column: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Values just above and below each, within the range of the data, where a spline is defined."""
-    if column.dtype.kind == "M":
-        column, step = column.dt.as_unit("us"), _STEP * (column.max() - column.min())
-    else:
-        column = column.astype(float)
-        step = _STEP * np.ptp(np.quantile(np.unique(column), [0.25, 0.75]))
-        step = np.minimum(step, 1e-3 * column) if column.min() > 0 else step  # for the sake of a logarithm
-    return (column + step).clip(upper=column.max()), (column - step).clip(lower=column.min())
-
-
 class Population:
     """The fitted rows with their weights; or if there are more than `most`, a fixed sample of them."""
 
@@ -53,6 +42,7 @@ class Population:
         self.spec, self.rows = spec, make_rows(spec, None, measure)
         self.shares = spec.problem.weights / spec.problem.weights.sum()
         self.terms = spec.encoders["beta"].terms
+        self.reach = spec.reaches["beta"]
         if most is not None and len(self.shares) > most:
             counts = np.random.default_rng(0).multinomial(most, self.shares)
             self.rows, self.shares = self.rows.take(np.flatnonzero(counts)), counts[counts > 0] / most
@@ -86,7 +76,9 @@ class Population:
         if len(labels) > _MOST_GROUPS:
             raise BayescorrError(f"by={by!r} makes {len(labels):,} groups. Cut it into fewer, or use predict().")
         (rows, codes), within = self._distinct, self.shares / np.bincount(groups, self.shares)[groups]
-        return Quantities(labels, rows.link, [lambda: Sums(rows, sparse.csc_array((within, (groups, codes))))])
+        shares = sparse.csc_array((within, (groups, codes)))
+        cautions = partial(self.reach.average_notes, rows.frame, shares)
+        return Quantities(labels, rows.link, [lambda: Sums(rows, shares)], cautions=cautions)
 
     def _changed(self, rows: Rows, name: str, values: Any, shares: Array) -> Callable[[], Sums]:
         return lambda: Sums(changed_rows(self.spec, rows, name, values), sparse.csc_array(shares[None]))
@@ -95,8 +87,15 @@ class Population:
         """The average if every row had each of these values, which are observed ones."""
         rows, codes = self._merged(name)
         shares, dtype = np.bincount(codes, self.shares), self.spec.frame[name].dtype
-        sums = [self._changed(rows, name, pd.Series([value], dtype=dtype), shares) for value in values]
-        return Quantities(pd.Index(values), rows.link, sums)
+        settings = [pd.Series([value], dtype=dtype) for value in values]
+
+        def cautions() -> list[Note]:
+            frames = (changed_frame(rows.frame, name, setting) for setting in settings if self.reach.spans)
+            notes = (self.reach.average_notes(frame, shares[None]) for frame in frames)
+            return next(filter(None, notes), [])
+
+        sums = [self._changed(rows, name, setting, shares) for setting in settings]
+        return Quantities(pd.Index(values), rows.link, sums, cautions=cautions)
 
     def differences(self, name: str, values: Sequence[Any], pairs: Sequence[tuple[int, int]]) -> Quantities:
         """For each pair of places in `values`, the average at the second less that at the first."""
@@ -109,22 +108,75 @@ class Population:
         """A small step each way along a plain line. That moves every row of the design alike, so none is rebuilt."""
         (rows, codes), column = self._distinct, self.spec.frame[name]
         ends = column.iloc[[column.argmin(), column.argmax()]]
-        move = _STEP * np.diff(changed_rows(self.spec, rows.take([0, 0]), name, ends).q, axis=0)
-        shares = sparse.csc_array(np.bincount(codes, self.shares)[None] / (2 * _STEP * np.ptp(shapes.as_numbers(ends))))
+        move = slopes.STEP * np.diff(changed_rows(self.spec, rows.take([0, 0]), name, ends).q, axis=0)
+        shares = sparse.csc_array(
+            np.bincount(codes, self.shares)[None] / (2 * slopes.STEP * np.ptp(shapes.as_numbers(ends)))
+        )
         return [
             lambda: Sums(rows._replace(q=rows.q + move), shares),
             lambda: Sums(rows._replace(q=rows.q - move), shares),
         ]
 
-    def slope(self, name: str) -> Quantities:
+    def _slope_from(self, name: str, sums: list[Callable[[], Sums]], notes: Sequence[Note] = ()) -> Quantities:
+        return Quantities(
+            labels=pd.Index([name]),
+            link=self.rows.link,
+            sums=sums,
+            differences=np.array([[1.0, -1.0]]),
+            is_slope=True,
+            cautions=lambda: [*notes, *self.averages().cautions()],
+        )
+
+    def _tangent(self, name: str, step: float, notes: Sequence[Note] = ()) -> Quantities:
         rows, codes = self._distinct
-        if self.shape(name) == "line" and not shapes.partners(self.terms, name) and not self.terms.varying:
-            sums = self._moved(name)
-        else:
-            above, below = _neighbours(rows.frame[name])
-            apart = np.subtract(*np.split(shapes.as_numbers(pd.concat([above, below])), 2))
-            sums = [self._changed(rows, name, x, np.bincount(codes, self.shares) / apart) for x in (above, below)]
-        return Quantities(pd.Index([name]), rows.link, sums, np.array([[1.0, -1.0]]), is_slope=True)
+        above, below = slopes.neighbours(rows.frame[name], step)
+        shares = np.bincount(codes, self.shares) / slopes.distances(above, below)
+        return self._slope_from(name, [self._changed(rows, name, x, shares) for x in (above, below)], notes)
+
+    def _chord(self, name: str) -> Quantities:
+        """The change for each unit, between a covariate's least and greatest values."""
+        column = self.spec.frame[name]
+        low, high = column.min(), column.max()
+        text = (
+            f"{name!r} has no mean slope: at some rows' values the curve is vertical or jumps, as a square root does "
+            f"at 0. Its effect is the change for each unit between {low:g} and {high:g}. For the change between other "
+            "values, use contrast()."
+        )
+        change = self.differences(name, [low, high], [(0, 1)])
+        return change._replace(
+            labels=pd.Index([name]),
+            differences=np.array([[-1.0, 1.0]]) / (high - low),
+            is_slope=True,
+            cautions=lambda: [Note(AssumptionWarning, text), *change.cautions()],
+        )
+
+    def _transformed_slope(self, name: str) -> Quantities:
+        """A function of a covariate can be so steep at some value that the usual step is too long, or any step is."""
+        rows, codes = self._distinct
+        steepness = slopes.Steepness(
+            column=rows.frame[name],
+            shares=np.bincount(codes, self.shares),
+            design=lambda values: changed_rows(self.spec, rows, name, values).q,
+        )
+        step = steepness.settled_step()
+        if step is None:
+            return self._chord(name)
+        if not steepness.is_local(step):
+            return self._tangent(name, step)
+        text = (
+            f"The mean slope of {name!r} comes mostly from values at which the curve is very steep for a short way, as "
+            "log(count + 0.01) is at 0. It overstates any change between the values in the data, so report contrast() "
+            "in its place."
+        )
+        return self._tangent(name, step, [Note(AssumptionWarning, text)])
+
+    def slope(self, name: str) -> Quantities:
+        shape = self.shape(name)
+        if shape == "line" and not shapes.partners(self.terms, name) and not self.terms.varying:
+            return self._slope_from(name, self._moved(name))
+        if shape == "curve" and shapes.is_transformed(self.terms, name) and self.spec.frame[name].dtype.kind != "M":
+            return self._transformed_slope(name)
+        return self._tangent(name, slopes.STEP)
 
     def levels(self, name: str) -> list[Any]:
         """A factor's; or the two ends of a number that acts in steps, which has no slope."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr._base import display
-from bayescorr._base.errors import BayescorrError
+from bayescorr._base.errors import BayescorrError, Note
 from bayescorr._design import profiles, shapes
 from bayescorr._engine.jit import Array
 from bayescorr._fits.averaging import Estimates, Quantities
@@ -18,6 +18,7 @@ from bayescorr._problem.spec import Spec
 
 _MOST_ROWS, _SEARCHED_ROWS, _SEARCHED_VALUES, _MOST_LEVELS = 20_000, 200, 40, 8
 _EXACT_ROWS = 700
+_CONTINUED = "\nCaution: this continues a smooth beyond the range of the rows that inform it."
 
 
 class Findings:
@@ -27,8 +28,10 @@ class Findings:
         self.spec, self.beta, self.level = spec, beta, level
         self.estimate = lambda quantities: estimate(quantities._replace(exact_rows=_EXACT_ROWS))
         self.rows, self.sample = Population(spec), Population(spec, most=_MOST_ROWS)
+        self._cautions: list[Note] = []  # about the numbers in the finding that is being worded
 
     def _with_limits(self, quantities: Quantities) -> Array:
+        self._cautions += quantities.cautions()
         found = self.estimate(quantities)
         return np.vstack([found.value, found.limits(self.level)]).T
 
@@ -37,8 +40,14 @@ class Findings:
         return [f"{display.fixed(rho, 2)} at {words}" for rho, words in zip(heights, display.distinct_values(values))]
 
     def _ends(self, name: str, share: float) -> list[Any]:
+        """A low and a high value of a covariate, among the rows that have both responses."""
         column = self.spec.frame[name]
-        low, high = profiles.quantiles(self.sample.rows.frame[name], self.sample.shares, [share, 1 - share])
+        weights = self.spec.problem.paired_weights
+        if weights.all():
+            low, high = profiles.quantiles(self.sample.rows.frame[name], self.sample.shares, [share, 1 - share])
+        else:
+            column = column[weights > 0]
+            low, high = profiles.quantiles(column, weights[weights > 0], [share, 1 - share])
         return [low, high] if low < high else [column.min(), column.max()]
 
     def _levels(self, name: str) -> str:
@@ -85,15 +94,22 @@ class Findings:
         return f"a change of {display.estimate(*change)}, along a curve from {start} to {end}"
 
     def _change(self, name: str) -> str:
+        self._cautions = []
         try:
             words = {"line": self._line, "curve": self._curve}.get(self.rows.shape(name), self._levels)(name)
         except BayescorrError:
             return "it cannot be changed alone in every row; see predict()"
-        others = shapes.partners(self.rows.terms, name)
-        return words + f"\nThis is an average: it depends on {display.joined(others)}." * bool(others)
+        if others := shapes.partners(self.rows.terms, name):
+            words += f"\nThis is an average: it depends on {display.joined(others)}."
+        return words + _CONTINUED if self._cautions else words
+
+    def _average(self) -> str:
+        self._cautions = []
+        (average,) = self._with_limits(self.rows.averages())
+        words = display.estimate(*average)
+        return words + _CONTINUED if self._cautions else words
 
     def words(self) -> dict[str, str]:
-        (average,) = self._with_limits(self.rows.averages())
         changes = {f"With {name}": self._change(name) for name in self.rows.terms.uses.columns}
         varies = changes or self.rows.terms.groups
-        return {"On average" if varies else "In all rows": display.estimate(*average)} | changes
+        return {"On average" if varies else "In all rows": self._average()} | changes

@@ -77,11 +77,13 @@ class _PointFit(Fit):
 
     def _contrast(self, first: Rows, second: Rows, level: float) -> Array:
         difference, gradient = first.link.difference(self._theta, first.q, second.q)
-        return np.array([difference, *np.clip(self._limits(difference, self._spread(gradient), level), -2, 2)])
+        limits = self._limits(difference, self._spread(gradient), level)
+        return np.array([difference, *first.link.possible_differences(limits)])
 
     def _estimates(self, quantities: Quantities) -> Estimates:
         p = self._problem.n_beta
-        found, root = quantities.evaluate(self._theta[:p]), np.full((p, p), np.nan)
+        found = quantities.linearise(self._theta[:p], self._spread)
+        root = np.full((p, p), np.nan)
         if np.isfinite(self._cov[:p, :p]).all():
             values, vectors = np.linalg.eigh(self._cov[:p, :p])
             root = np.hstack([vectors * np.sqrt(np.maximum(values, 0)), self._allowance])

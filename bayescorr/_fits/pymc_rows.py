@@ -57,14 +57,13 @@ def new_data(spec: Spec, data: Any) -> dict[str, Array]:
         if name in spec.flexible:
             result[inputs.design(name)] = curves[: len(block.names)].T
         else:
-            encoder = spec.encoders[name]
-            result[inputs.design(name)] = encoder.matrix(_conformed(spec, encoder, new, notes), notes)[
-                :, block.hidden :
-            ]
+            rows = _conformed(spec, spec.encoders[name], new, notes)
+            result[inputs.design(name)] = spec.encoders[name].matrix(rows)[:, block.hidden :]
+            notes += spec.reaches[name].notes(rows)
     for own in labels.pooled(spec):
         result[inputs.index(own.group)] = _codes(spec, own.pool.terms[0].label, new)
     for name, (effects, j) in inputs.slopes(spec).items():
-        result[inputs.design(name)] = effects.encoder.matrix(_conformed(spec, effects.encoder, new, notes), notes)[:, j]
+        result[inputs.design(name)] = effects.encoder.matrix(_conformed(spec, effects.encoder, new, notes))[:, j]
     announce(tuple(dict.fromkeys(notes)))
     others = {inputs.WEIGHT: np.ones(len(new)), inputs.FITTED_ROW: np.full(len(new), -1)}
     return {name: (result | others)[name] for name in inputs.fitted(spec)}

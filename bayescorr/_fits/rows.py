@@ -15,6 +15,7 @@ from bayescorr._base.process import one_thread
 from bayescorr._design import profiles
 from bayescorr._design.arrays import named_array
 from bayescorr._design.formula import Terms
+from bayescorr._design.groups import Effects
 from bayescorr._design.matrix import Encoder
 from bayescorr._engine.jit import Array
 from bayescorr._families.links import MEASURES, Link, RankLink
@@ -52,14 +53,24 @@ def on_complete(function: Callable[..., Array], *rows: Rows) -> Array:
 
 
 def _design(spec: Spec, part: str, new: pd.DataFrame, notes: list[Note]) -> Array:
-    return _encoded(spec, spec.encoders[part], spec.problem.blocks[part].basis.to_user, new, notes)
-
-
-def _encoded(spec: Spec, encoder: Encoder, to_user: Array, new: pd.DataFrame, notes: list[Note]) -> Array:
+    encoder = spec.encoders[part]
     complete = profiles.conform(new, spec.frame, encoder.terms.uses.columns, spec.uses.factors, notes)
-    q = np.full((len(new), len(to_user)), np.nan)
+    q = _encoded(encoder, spec.problem.blocks[part].basis.to_user, complete, len(new))
     if len(complete):
-        q[complete.index] = encoder.matrix(complete, notes) @ to_user
+        notes += spec.reaches[part].notes(complete)
+    return q
+
+
+def _varying_design(spec: Spec, effects: Effects, new: pd.DataFrame) -> Array:
+    complete = profiles.conform(new, spec.frame, effects.encoder.terms.uses.columns, spec.uses.factors, [])
+    return _encoded(effects.encoder, effects.design.basis.to_user, complete, len(new))
+
+
+def _encoded(encoder: Encoder, to_user: Array, complete: pd.DataFrame, n_rows: int) -> Array:
+    """The working design of some rows, with NaN in those that are not among the `complete` ones."""
+    q = np.full((n_rows, len(to_user)), np.nan)
+    if len(complete):
+        q[complete.index] = encoder.matrix(complete) @ to_user
     return q
 
 
@@ -116,14 +127,20 @@ def make_rows(spec: Spec, data: Any, measure: str = "rho") -> Rows:
         )
     announce(notes)
     _check_nesting(terms, new)
-    varying = (_encoded(spec, each.encoder, each.design.basis.to_user, new, []) for each in effects)
+    varying = (_varying_design(spec, each, new) for each in effects)
     return Rows(q, new, link, np.hstack([q[:, :0], *varying]))
 
 
-def changed_rows(spec: Spec, rows: Rows, name: str, values: pd.Series) -> Rows:
-    """Fitted rows with other values of one covariate: one for all, or one for each."""
-    frame = rows.frame.reset_index(drop=True)
+def changed_frame(frame: pd.DataFrame, name: str, values: pd.Series) -> pd.DataFrame:
+    """Some rows with other values of one covariate: one for all, or one for each."""
+    frame = frame.reset_index(drop=True)
     frame[name] = values.iloc[np.arange(len(frame)) % len(values)].reset_index(drop=True)
+    return frame
+
+
+def changed_rows(spec: Spec, rows: Rows, name: str, values: pd.Series) -> Rows:
+    """Fitted rows with other values of one covariate, as in `changed_frame`."""
+    frame = changed_frame(rows.frame, name, values)
     q = spec.encoders["beta"].matrix(frame) @ spec.problem.blocks["beta"].basis.to_user
     varying = (each.encoder.matrix(frame) @ each.design.basis.to_user for each in spec.effects["beta"])
     return Rows(q, frame, rows.link, np.hstack([q[:, :0], *varying]))

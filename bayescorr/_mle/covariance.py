@@ -64,9 +64,13 @@ def scores(problem: Problem, theta: Array) -> Iterator[tuple[slice, Array]]:
         yield rows, to_parameters(problem, by_slot, rows)
 
 
+def score_products(problem: Problem, theta: Array) -> Array:
+    """The sum of the outer products of the observations' scores."""
+    return np.sum([(s * problem.weights[rows]) @ s.T for rows, s in scores(problem, theta)], axis=0)
+
+
 def meat(problem: Problem, theta: Array) -> Array:
-    products = np.sum([(s * problem.weights[rows]) @ s.T for rows, s in scores(problem, theta)], axis=0)
-    return products + np.diag(problem.precision(theta))
+    return score_products(problem, theta) + np.diag(problem.precision(theta))
 
 
 def of_fit(problem: Problem, fit: Estimate, sandwich: bool, prior: Array | float = 0.0) -> Array:

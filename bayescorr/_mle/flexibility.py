@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescorr._engine.jit import Array
+from bayescorr._mle import covariance
 from bayescorr._problem.problem import Penalised, Problem
 
 # Bands average over a smooth's SD, under a density of its logarithm that goes as the SD to this power. At 0 all of
 # the weight would be on a straight line, and at 1 the bands around a true line are too wide. This value balances
 # the coverage of lines and of bumps in tests/validation/smooths.py. The bands of saved fits depend on it.
 _PRIOR_POWER = 0.25
+# The least information about a smooth's bends, as a share of the variance of their scores. The two are equal on
+# average, and chance alone seldom halves the first in a direction that many rows inform.
+_LEAST_INFORMATION = 0.5
 
 
 def least_sd(problem: Problem) -> float:
@@ -20,13 +24,15 @@ def least_sd(problem: Problem) -> float:
     return 1e-3 / float(np.sqrt(max(problem.weights.sum(), 1.0)))
 
 
+def _definite(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 1e-12 * values[-1])) @ vectors.T
+
+
 def _information(problem: Problem, theta: Array) -> Array | None:
     """Minus the likelihood's Hessian, made definite."""
     hessian = problem.derivatives(theta)[2]
-    if not np.isfinite(hessian).all():
-        return None
-    values, vectors = np.linalg.eigh(-hessian)
-    return (vectors * np.maximum(values, 1e-12 * values[-1])) @ vectors.T
+    return _definite(-hessian) if np.isfinite(hessian).all() else None
 
 
 class Freedom(NamedTuple):
@@ -70,23 +76,50 @@ def sd_profile(term: Penalised, theta: Array, inverse: Array, least: float) -> P
     return Profile(sds, values[:-1] - values[-1], score[known] * changes, changes, directions[:, known])
 
 
+def _about_one_term(information: Array, precision: Array, term: Penalised) -> Array:
+    """The information about a term's coefficients that remains when all of the others have to be estimated too."""
+    others = np.ones(len(information), bool)
+    others[term.at] = False
+    shared = information[term.at][:, others]
+    about_others = information[np.ix_(others, others)] + np.diag(precision[others])
+    return information[term.at, term.at] - shared @ np.linalg.solve(about_others, shared.T)
+
+
+def _with_floor(information: Array, score_variance: Array, precision: Array, term: Penalised) -> Array:
+    """The observed information, raised wherever it is far below the variance of a term's scores.
+
+    The likelihood of one row is not concave in rho. So in a bend that a few far-out rows decide, the observed
+    information can be zero or negative while the score is not. A quadratic with that slope and no curvature rises
+    without limit, and would put all of the weight on an enormous SD. The variance of the scores estimates the same
+    information, and cannot be small where the score is large.
+    """
+    observed = _about_one_term(information, precision, term)
+    least = _LEAST_INFORMATION * _about_one_term(score_variance, precision, term)
+    shortfalls, directions = np.linalg.eigh(least - observed)
+    raised = information.copy()
+    raised[term.at, term.at] += (directions * np.maximum(shortfalls, 0.0)) @ directions.T
+    return raised
+
+
 def smoothness_allowance(problem: Problem, theta: Array) -> Array:
     """A root of what to add to beta's covariance, because the SDs of its smooths are only estimates.
 
     It is the further mean squared error of the fitted curve, when each SD in turn is averaged over its marginal
     posterior. Without it, a curve that has been taken for a line has a line's narrow band.
     """
-    smooths, p = [term for term in problem.smooths if term.block.part.name == "beta"], problem.n_beta
-    roots = [np.empty((p, 0))]
+    smooths = [term for term in problem.smooths if term.block.part.name == "beta"]
+    roots = [np.empty((problem.n_beta, 0))]
     if not smooths or (information := _information(problem, theta)) is None:
         return roots[0]
-    inverse = np.linalg.inv(information + np.diag(problem.precision(theta)))
+    precision = problem.precision(theta)
+    score_variance = _definite(covariance.score_products(problem, theta))
     for term in smooths:
+        inverse = np.linalg.inv(_with_floor(information, score_variance, precision, term) + np.diag(precision))
         profile = sd_profile(term, theta, inverse, least_sd(problem))
         shares = np.exp(profile.gains - profile.gains.max()) * profile.sds**_PRIOR_POWER
         shares /= shares.sum()
         values, vectors = np.linalg.eigh(
             np.diag(shares @ profile.variances) + (profile.means.T * shares) @ profile.means
         )
-        roots.append(profile.directions[:p] @ vectors * np.sqrt(np.maximum(values, 0.0)))
+        roots.append(profile.directions[: problem.n_beta] @ vectors * np.sqrt(np.maximum(values, 0.0)))
     return np.hstack(roots)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from bayescorr._design.flexible import flexible_designs
 from bayescorr._design.formula import Terms
 from bayescorr._design.groups import Effects, Grouping, make_effects
 from bayescorr._design.matrix import Transforms
+from bayescorr._design.reach import Reach
 from bayescorr._design.sample import Formulas, checked_covariates, lookalike_notes, read_formulas, used_rows
 from bayescorr._design.survey import Sampled, Survey, read_design, rows_to_fit
 from bayescorr._engine.jit import Array
@@ -117,6 +119,19 @@ class Spec:
     def counts(self) -> Array:
         """The observations that each row holds."""
         return np.ones(len(self.frame)) if self.sampled else self.problem.weights
+
+    @cached_property
+    def reaches(self) -> dict[str, Reach]:
+        """How far the smooths of each part are informed. A row that lacks a response says nothing about rho."""
+        reaches = {}
+        for name, encoder in self.encoders.items():
+            part = self.problem.blocks[name].part
+            if part.response is None:
+                weights, needed = self.problem.paired_weights, "both responses"
+            else:
+                weights, needed = self.problem.observed(part).weights, repr(self.names[part.response])
+            reaches[name] = Reach.of(encoder, self.frame, weights > 0, needed)
+        return reaches
 
 
 def _pair(name: str, value: Any) -> list[Any]:
