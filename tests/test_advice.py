@@ -145,5 +145,5 @@ def test_well_specified_fits_rarely_warn(family):
 
 
 def test_a_student_fit_that_ties_defeat_points_to_ranks():
-    with pytest.warns(bc.FitWarning, match="many tied values, use family='rank'"):
+    with pytest.warns(bc.FitWarning, match='many tied values, use family="rank"'):
         bc.Model("y1 + y2 ~ x", both(data_set(), lambda y, x: np.maximum(y, 0)), family="student").fit_mle()

@@ -63,7 +63,7 @@ def test_smooths(run):
 def test_ranks_limits_and_gaps(run, tmp_path):
     data = simulated().round(2).eval("y2 = y2.mask(index < 30)")
     data.assign(y1=data["y1"].astype(str).mask(data["y1"] < -1, "<-1")).to_csv(tmp_path / "data.csv", index=False)
-    assert "censored=" in run("fit", "data.csv", FORMULA, status=2).stderr
+    assert '--censored "y1=text"' in run("fit", "data.csv", FORMULA, status=2).stderr
     assert "lead=0.5," in run("fit", "data.csv", FORMULA, "--censored", "y2=1", status=2).stderr
     options = "--family rank --censored y1=text --censored y2=,1 --missing partial --format json --save fit.nc"
     found = strict(run("fit", "data.csv", FORMULA, *options.split()).stdout)["mle"]

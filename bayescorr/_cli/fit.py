@@ -27,7 +27,9 @@ def _ordered(data: Any, orders: tuple[str, ...]) -> Any:
         if len(set(levels)) < len(levels):
             raise BayescorrError(f"--order names a level of {name!r} twice. Name each once.")
         if (left_out := (codes < 0) & data[name].notna()).any():
-            raise BayescorrError(f"--order leaves out a value of {name!r}: {first_row(data[name], left_out)}. Add it.")
+            has_comma = "," in str(data[name][left_out].iloc[0])
+            remedy = "Add it, in double quotes because it has a comma." if has_comma else "Add it."
+            raise BayescorrError(f"--order leaves out a value of {name!r}: {first_row(data[name], left_out)}. {remedy}")
         data[name] = pd.Categorical.from_codes(codes, levels, ordered=True)
     return data
 
@@ -172,8 +174,8 @@ def _check_answers(given: dict[str, Any]) -> None:
     "--censored",
     multiple=True,
     metavar="RESPONSE=HOW",
-    help="HOW is limits such as 0.5,90 or 0.5, or ,90; a column of left, none and right; or text, for cells such as "
-    "<0.5. Repeatable.",
+    help="HOW is limits such as 0.5,90 or 0.5, or ,90, where a column's name gives each row its own; a column of left, "
+    "none and right; or text, for cells such as <0.5. Repeatable.",
 )
 @click.option(
     "--event",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -99,7 +100,19 @@ def assignment(flag: str, text: str) -> tuple[str, list[str]]:
     name, equals, values = text.partition("=")
     if not equals or not values:
         raise BayescorrError(f"{flag} takes COLUMN=VALUE, or several values separated by commas, not {text!r}.")
-    return name.strip(), [value.strip() for value in values.split(",")]
+    # As in a CSV file, a value in double quotes may hold a comma.
+    (parts,) = csv.reader([values.replace("\n", " ")], skipinitialspace=True)
+    return name.strip(), [value.strip() for value in parts]
+
+
+def _limit(text: str) -> float | str | None:
+    """A number, nothing, or the name of a column that has each row's limit."""
+    if text.lower() in ("", "none"):
+        return None
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def censored(texts: Sequence[str]) -> dict[str, Any]:
@@ -111,8 +124,8 @@ def censored(texts: Sequence[str]) -> dict[str, Any]:
                 f"--censored takes each response once, with limits (lead=0.5,90 or lead=0.5, or lead=,90), a column of "
                 f"flags (lead=flag) or marked cells (lead=text); not {text!r}."
             )
-        ends = [None if end.strip().lower() == "none" else end.strip() for end in how.split(",")]
-        result[name] = tuple(numbers("--censored", end)[0] if end else None for end in ends) if len(ends) == 2 else how
+        ends = how.split(",")
+        result[name] = tuple(_limit(end.strip()) for end in ends) if len(ends) == 2 else how
     return result
 
 

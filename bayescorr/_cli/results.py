@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from bayescorr._base import display
 from bayescorr._base.process import ignoring
 from bayescorr._base.text import printable
 from bayescorr._cli import terminal
+from bayescorr._cli.flags import in_flags
 from bayescorr._fits.description import describe, incomplete_counts
 from bayescorr._fits.effects import Population
 from bayescorr._fits.groups import have_correlation
@@ -57,7 +59,7 @@ def _global_test(fit: Any, method: str | None) -> Any:
 
 def _record(fit: Any, level: float, test: Any) -> dict[str, Any]:
     model, columns = fit.model, fit.summary(level).rename(columns={"estimate": "beta"}).to_dict()
-    record = columns | {"level": level, "reliable": fit.reliable, "warnings": fit.warnings}
+    record = columns | {"level": level, "reliable": fit.reliable, "warnings": list(map(in_flags, fit.warnings))}
     scalars = (
         "status",
         "n_iter",
@@ -106,6 +108,11 @@ def _answers(fit: Any, wanted: Wanted) -> dict[str, Any]:
     return {"average": fit.average(None, wanted.level).iloc[0].to_dict()} | {k: _records(t) for k, t in tables.items()}
 
 
+def _in_flags(facts: Mapping[str, str]) -> dict[str, str]:
+    """A prior is written as --prior takes it, with parameters that are not flags."""
+    return {label: text if label.startswith("Prior") else in_flags(text) for label, text in facts.items()}
+
+
 def _print_text(fits: dict[str, Any], wanted: Wanted) -> None:
     """The findings are from the last fit that can be trusted."""
     main, level = ([fit for fit in fits.values() if fit.reliable] or list(fits.values()))[-1], wanted.level
@@ -115,14 +122,16 @@ def _print_text(fits: dict[str, Any], wanted: Wanted) -> None:
     title = "Correlation regression" + f", with findings from the {main._title.lower()}" * (
         len(fits) > 1 and main.reliable
     )
-    click.echo(display.text(title, describe(main._spec), shown, lead=main._findings_at(level)))
+    heading, findings = main._findings_at(level)
+    click.echo(display.text(title, describe(main._spec), shown, lead=display.Lead(heading, _in_flags(findings))))
     headings = {
         "average_by": f"Average rho by {display.joined(wanted.by)}",
         "pairwise": f"Differences by {wanted.pairwise}, with {wanted.adjust or 'no'} adjustment for their number",
         "tests": "Tests of each term",
     }
     for fit in fits.values():
-        facts, test = fit._facts(level), _global_test(fit, wanted.test)
+        facts = _in_flags(fit._facts(level))
+        test = _global_test(fit, wanted.test)
         facts |= {} if fit.reliable else {"Caution": "this fit cannot be trusted; see the warnings"}
         click.echo("\n" + display.text(fit._title, facts | ({"Constant rho?": str(test)} if test else {}), None))
         for key, own in wanted.tables(fit).items():

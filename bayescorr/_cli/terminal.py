@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -12,38 +11,9 @@ import click
 
 from bayescorr._base.atomic import replacing
 from bayescorr._base.text import gist, inert, printable
+from bayescorr._cli.flags import in_flags
 
 BAD_INPUT, UNTRUSTWORTHY = 2, 3
-
-_FLAGS = (
-    "family|link|mean|scale|margins|weights|missing|event|cov|kind|cluster|sheet|sep|decimal|encoding|skip|na|test|"
-    "nu|cuts|max_iter|n_boot|n_sim|draws|covariates|survey|strata|fpc|lonely|subpopulation|responses|against|pairs"
-)
-_CALLS = {
-    r" The result's \.skipped has every reason\.": "",
-    r"fit_mle\(\)\.bootstrap\(cluster=(.*?)\)": r"--method bootstrap --cluster \1",
-    r"model\.sample\(\)": "--method bayes",
-    r"test\(method='score'\)": "--test score",
-    r'summary\(interval="calibrated"\) and test\(method="calibrated"\)': "--interval calibrated",
-    r'fit_mle\(cov="cluster", cluster=(.*?)\)': r"--cov cluster --cluster \1",
-    r'fit_mle\(cov=("\w+")\)': r"--cov \1",
-    r"survey=bayescorr\.Survey\(.*?\)": "--survey",
-    r"Survey\(subpopulation=\.\.\.\)": "--subpopulation",
-    r"\bfit_mle\b(?:\(\))?": "--method mle",
-    r"use pd\.Categorical\(values\)": "name each with --order COLUMN=A,a",
-    r"use pd\.Categorical\(.*?\)": "give it with --order COLUMN=low,middle,high",
-    r"\btarget_accept\b": "--target-accept",
-    r"(?<=Raise )max_iter, give another start,": "--max-iter,",
-}
-
-
-def in_flags(text: str) -> str:
-    """The library's advice in the command's terms: scale="age" becomes --scale "age"."""
-    for pattern, replacement in _CALLS.items():
-        text = re.sub(pattern, replacement, text)
-    return re.sub(
-        rf"(?<![\w'\"`])({_FLAGS})=(?=(['\"\d])?)", lambda m: f"--{m[1].replace('_', '-')}{' ' * bool(m[2])}", text
-    )
 
 
 def tell(label: str, text: str) -> None:

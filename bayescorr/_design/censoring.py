@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from bayescorr._base.errors import BayescorrError, DataWarning, Note, listing, suggestion
+from bayescorr._design import censoring_checks, columns, marks
 from bayescorr._design.arrays import array_frame
 from bayescorr._design.formula import Terms, is_computed, shown
+from bayescorr._design.marks import Marked
 from bayescorr._engine.jit import Array
 from bayescorr._families.states import EXACT, LEFT, RIGHT
 from bayescorr._tables.containers import has_labels, matching_rows
@@ -21,15 +22,38 @@ from bayescorr._tables.markers import MISSING
 
 FLAGS = {"left": LEFT, "none": EXACT, "right": RIGHT}
 _FORMS = "a pair of limits such as (0.5, None), a column of 'left', 'none' and 'right', or 'text' for cells like <0.5"
-_MARK = re.compile(r"^\s*(?:([<≤])|[>≥])=?\s*")
 
 
 class Rule(NamedTuple):
-    """How one response is censored."""
+    """How one response is censored. Marks in the cells, and limits for each row, have become a column of flags."""
 
     key: str  # its name, or that of the one column that it is computed from
     how: str | tuple[float | None, float | None]  # a column of flags, or limits
     column: str | None  # the column that is censored; None if the computed response itself is
+    own_flags: bool = False  # whether the user gave the flags
+    sides: tuple[float, ...] = ()  # on which the user gave limits
+    limit_columns: tuple[str, ...] = ()  # that hold each row's limits
+    n_empty: int = 0  # the cells of the response that have no value
+
+
+class _Table(NamedTuple):
+    """The user's table, and whether its index is their own."""
+
+    source: pd.DataFrame
+    labelled: bool
+
+    def by_row(self, given: Any, what: str) -> pd.Series:
+        """An array or a Series, in the order of the table's rows."""
+        frame = array_frame(given, what)
+        if frame.shape[1] != 1:
+            raise BayescorrError(f"{what} must be one column, but have shape {frame.shape}.")
+        by_label = self.labelled and has_labels(given)
+        places = matching_rows(self.source.index, frame.index, what, "the data") if by_label else None
+        return frame.iloc[slice(None) if places is None else places, 0].reset_index(drop=True)
+
+    def has_one_for_each_row(self, given: Any) -> bool:
+        is_sequence = hasattr(given, "__len__") and not isinstance(given, Mapping | bytes | set)
+        return is_sequence and len(given) == len(self.source)
 
 
 def response_name(terms: Terms) -> str:
@@ -58,46 +82,132 @@ def _locate(key: Any, responses: Sequence[Terms]) -> tuple[int, str, str | None]
     return users[0][0], users[0][1], users[0][1]
 
 
-def _limits(key: str, how: Sequence[Any]) -> tuple[float | None, float | None]:
-    if all(end is None or (isinstance(end, numbers.Real) and not isinstance(end, bool)) for end in how):
-        lower, upper = (float(default if end is None else end) for end, default in zip(how, (-np.inf, np.inf)))
-        if lower < upper and (np.isfinite(lower) or np.isfinite(upper)):
-            return lower if np.isfinite(lower) else None, upper if np.isfinite(upper) else None
-    raise BayescorrError(
-        f"The limits {tuple(how)!r} of {key!r} must be a lower number and then a higher one. Either may be None."
-    )
+def _is_single(end: Any) -> bool:
+    return end is None or (isinstance(end, numbers.Real) and not isinstance(end, bool))
 
 
-def _from_marks(column: pd.Series, notes: list[Note]) -> tuple[pd.Series, Array]:
-    """Cells such as <0.5 as their numbers, and a flag for each row."""
-    codes, cells = pd.factorize(column.reset_index(drop=True))
-    marks = [_MARK.match(cell) if isinstance(cell, str) else None for cell in cells]
-    if not any(marks):
+def _fixed_limits(key: str, ends: Sequence[Any]) -> tuple[float | None, float | None]:
+    lower = -np.inf if ends[0] is None else float(ends[0])
+    upper = np.inf if ends[1] is None else float(ends[1])
+    if not (lower < upper and (np.isfinite(lower) or np.isfinite(upper))):
+        raise BayescorrError(
+            f"The limits {tuple(ends)!r} of {key!r} must be a lower number and then a higher one. Either may be None."
+        )
+    return lower if np.isfinite(lower) else None, upper if np.isfinite(upper) else None
+
+
+def _limit_of_each_row(key: str, end: Any, table: _Table) -> Array:
+    """From a number, an array or the name of a column. It is NaN where a row has no limit."""
+    if _is_single(end):
+        return np.full(len(table.source), np.nan if end is None else float(end))
+    if isinstance(end, str):
+        given = table.source[header_for(end, list(table.source.columns))]
+    elif table.has_one_for_each_row(end):
+        given = table.by_row(end, f"The limits of {key!r}").rename(f"the limits of {key}")
+    else:
+        raise BayescorrError(
+            f"A limit of {key!r} must be a number, None, the name of a column, or an array with a limit for each row."
+        )
+    limits = columns.interpret(given, False, [])
+    if limits.notna().any() and (is_factor(limits) or limits.dtype.kind not in "iuf"):
+        raise BayescorrError(f"The limits of {key!r} must be numbers, but have {listing(limits.dropna().unique(), 4)}.")
+    return limits.astype(float).to_numpy()
+
+
+def _within_limits(cells: Marked, lower: Array, upper: Array) -> Marked:
+    """Censor the values that reach their row's limit, and give that limit to cells such as ND."""
+    values = columns.snapped(columns.snapped(cells.values, lower), upper)
+    is_exact = cells.states == EXACT
+    states = np.select([is_exact & (values <= lower), is_exact & (values >= upper)], [LEFT, RIGHT], cells.states)
+    limits = np.where(states == LEFT, lower, upper)
+    keeps_value = (states == EXACT) | (~is_exact & ~cells.in_words)  # a cell such as <0.2 has a limit of its own
+    return Marked(values=np.where(keeps_value, values, limits), states=states)
+
+
+def _cells_of(column: pd.Series, notes: list[Note]) -> Marked:
+    if marks.has_marks(column):
+        return marks.read_marks(column)
+    values = columns.interpret(column, False, notes)
+    _check_numeric(values)
+    return Marked(values=columns.settle(values, False).to_numpy(), states=np.full(len(values), EXACT))
+
+
+def _from_limits(name: str, ends: Sequence[Any], table: _Table, notes: list[Note]) -> Marked:
+    lower, upper = (_limit_of_each_row(name, end, table) for end in ends)
+    if (crossed := lower >= upper).any():
+        raise BayescorrError(
+            f"The lower limit of {name!r} must be below its upper one, but is {first_row(pd.Series(lower), crossed)}."
+        )
+    return _within_limits(_cells_of(table.source[name], notes), lower, upper)
+
+
+def _from_marks(column: pd.Series, notes: list[Note]) -> Marked:
+    cells = marks.read_marks(column)
+    if (cells.states == EXACT).all():
         text = f"No cell of {column.name!r} is written like <0.5 or >90, so censored= changes nothing. Check its form."
         notes.append(Note(DataWarning, text))
-    bare = [cell[mark.end() :].replace("−", "-") if mark else cell for cell, mark in zip(cells, marks)]
-    if not any(re.search(r"\d,\d{3}\b", str(cell)) and not re.match(r"-?0,", cell) for cell in bare):
-        bare = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in bare]  # decimal commas
-    values = pd.to_numeric(pd.Series(bare, dtype=object), errors="coerce").to_numpy(float)
-    absent = np.array([isinstance(cell, str) and cell.strip() in MISSING for cell in cells], bool)
-    if (bad := np.append(np.isnan(values) & ~absent, False)[codes]).any():
+    return cells
+
+
+def _with_flags(source: pd.DataFrame, key: str, flags: Any) -> tuple[pd.DataFrame, str]:
+    """The table with a new column of flags, and that column's name."""
+    name = f"{key} censored"
+    while headers_like(name, list(source.columns)):
+        name += "_"
+    source = source.copy(deep=False)
+    source[name] = flags
+    return source, name
+
+
+def _with_cells(source: pd.DataFrame, name: str, cells: Marked) -> tuple[pd.DataFrame, str]:
+    """The table with a column's cells as plain numbers, and as in `_with_flags`."""
+    if cells.in_words.any():
+        column = source[name].reset_index(drop=True)
+        limits = "(0.5, None)" if cells.states[cells.in_words][0] == LEFT else "(None, 90)"
         raise BayescorrError(
-            f"Column {column.name!r} has {first_row(column.reset_index(drop=True), bad)}, which is neither a plain "
-            "number nor a limit. Write the limit itself, as in <0.5, or leave the cell empty."
+            f"Column {name!r} has {first_row(column, cells.in_words)}, which does not say what its limit is. Write "
+            f"the limit in the cell, like <0.5; or give it, as in censored={{{name!r}: {limits}}}, with a number or "
+            "with a column that has each row's limit."
         )
-    flags = np.array([*("none" if not mark else "left" if mark[1] else "right" for mark in marks), "none"])
-    return pd.Series(np.append(values, np.nan)[codes], column.index), flags[codes]
+    flags = np.array(list(FLAGS))[(cells.states - LEFT).astype(int)]
+    source, flags_name = _with_flags(source, name, flags)
+    source[name] = cells.values
+    return source, flags_name
 
 
-def _given_flags(key: str, how: Any, source: pd.DataFrame, labelled: bool) -> Any:
-    if not hasattr(how, "__len__") or isinstance(how, Mapping | bytes | set) or len(how) != len(source):
-        raise BayescorrError(f"censored= must give {key!r} {_FORMS}. Flags in an array need one for each row.")
-    flags = array_frame(how, f"The flags of {key!r}")
-    if flags.shape[1] != 1:
-        raise BayescorrError(f"The flags of {key!r} must be one column, but have shape {flags.shape}.")
-    by_label = labelled and has_labels(how)
-    places = matching_rows(source.index, flags.index, f"The flags of {key!r}", "the data") if by_label else None
-    return flags.iloc[slice(None) if places is None else places, 0].array
+def _count_empty(source: pd.DataFrame, names: Sequence[str]) -> int:
+    empty = np.zeros(len(source), bool)
+    for column in (source[name] for name in names):
+        empty |= column.isna().to_numpy()
+        if column.dtype.kind == "O":
+            empty |= column.astype(str).str.strip().isin(MISSING).to_numpy()
+    return int(empty.sum())
+
+
+def _rule_from_limits(
+    key: str, column: str | None, ends: Sequence[Any], table: _Table, notes: list[Note]
+) -> tuple[Rule, pd.DataFrame]:
+    source = table.source
+    if all(map(_is_single, ends)):
+        ends = fixed = _fixed_limits(key, ends)
+        if column is None or not marks.has_marks(source[column]):
+            return Rule(key=key, how=fixed, column=column, sides=_sides(ends)), source
+    if column is None:
+        raise BayescorrError(
+            f"A limit for each row cannot be given for the computed response {key!r}. In censored=, name the column "
+            "that it is computed from, and give the limits in that column's units."
+        )
+    named = tuple(header_for(end, list(source.columns)) for end in ends if isinstance(end, str))
+    source, flags = _with_cells(source, column, _from_limits(column, ends, table, notes))
+    return Rule(key=key, how=flags, column=column, sides=_sides(ends), limit_columns=named), source
+
+
+def _sides(ends: Sequence[Any]) -> tuple[float, ...]:
+    return tuple(side for side, end in zip((LEFT, RIGHT), ends) if end is not None)
+
+
+def _is_pair(how: Any) -> bool:
+    return len(how) == 2 if isinstance(how, list | tuple) else isinstance(how, np.ndarray) and how.shape[:1] == (2,)
 
 
 def read_rules(
@@ -111,22 +221,22 @@ def read_rules(
         r, key, column = _locate(given, responses)
         if r in rules:
             raise BayescorrError(f"censored= names one response twice, as {rules[r].key!r} and {given!r}. Keep one.")
-        if isinstance(how, list | tuple | np.ndarray) and np.shape(how)[:1] == (2,):
-            rules[r] = Rule(key, _limits(key, list(how)), column)
-        elif isinstance(how, str) and how != "text":
+        table = _Table(source, labelled)
+        if _is_pair(how):
+            rule, source = _rule_from_limits(key, column, list(how), table, notes)
+            rules[r] = rule._replace(n_empty=_count_empty(source, responses[r].uses.columns))
+        elif isinstance(how, str) and how == "text":
+            column = _locate(responses[r].uses.columns[0], responses)[1]
+            source, flags = _with_cells(source, column, _from_marks(source[column], notes))
+            rules[r] = Rule(key=column, how=flags, column=column)
+        elif isinstance(how, str):
             source = respelled(source, [how])
-            rules[r] = Rule(key, header_for(how, list(source.columns)), column)
+            rules[r] = Rule(key=key, how=header_for(how, list(source.columns)), column=column, own_flags=True)
+        elif table.has_one_for_each_row(how):
+            source, flags = _with_flags(source, key, table.by_row(how, f"The flags of {key!r}").array)
+            rules[r] = Rule(key=key, how=flags, column=column, own_flags=True)
         else:
-            source = source.copy(deep=False)
-            if isinstance(how, str):
-                key = column = _locate(responses[r].uses.columns[0], responses)[1]
-                source[key], flags = _from_marks(source[key], notes)
-            else:
-                flags = _given_flags(key, how, source, labelled)
-            name = f"{key} censored"
-            while headers_like(name, list(source.columns)):
-                name += "_"
-            source[name], rules[r] = flags, Rule(key, name, column)
+            raise BayescorrError(f"censored= must give {key!r} {_FORMS}. Flags in an array need one for each row.")
     return rules, source
 
 
@@ -139,7 +249,8 @@ def tidy_flags(flags: pd.Series, values: pd.Series) -> pd.Series:
     if (bad := (places == -2) | ((places == -1) & values.notna().to_numpy())).any():
         raise BayescorrError(
             f"The flags {flags.name!r} must be 'left', 'none' or 'right' (or -1, 0 or 1) wherever {values.name!r} has "
-            f"a value, but have {first_row(flags, bad)}. 'left' is a value below its limit, and 'none' an exact one."
+            f"a value, but have {first_row(flags, bad)}. 'left' is a value below its limit, and 'none' an exact one. "
+            f"If it holds each row's lower limit, use censored={{{values.name!r}: ({flags.name!r}, None)}}."
         )
     if (bad := (places >= 0) & (places != 1) & values.isna().to_numpy()).any():
         raise BayescorrError(
@@ -162,6 +273,18 @@ def _applied(rule: Rule, column: pd.Series, frame: pd.DataFrame) -> tuple[pd.Ser
     return column.clip(lower, upper), np.where(column <= lower, LEFT, np.where(column >= upper, RIGHT, EXACT))
 
 
+def on_limits(rules: Mapping[int, Rule], frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows, with any value that only rounding keeps from its column's limit made equal to it."""
+    for rule in rules.values():
+        if rule.column is None or isinstance(rule.how, str) or frame[rule.column].dtype.kind != "f":
+            continue
+        values = frame[rule.column].to_numpy()
+        for limit in rule.how:
+            values = values if limit is None else columns.snapped(values, limit)
+        frame = frame.assign(**{rule.column: values})
+    return frame
+
+
 def at_limits(rules: Mapping[int, Rule], frame: pd.DataFrame) -> pd.DataFrame:
     """The rows, with any value that is beyond its column's limit moved to it. Then a zero can take a logarithm."""
     moved = {rule.column: _applied(rule, frame[rule.column], frame)[0] for rule in rules.values() if rule.column}
@@ -178,17 +301,12 @@ def _direction(column: pd.Series, response: pd.Series) -> float:
     return -1.0 if (steps < 0).any() else 1.0
 
 
-def _side_notes(rule: Rule, column: pd.Series, states: Array) -> list[Note]:
-    """An indicator of 0 and 1 says right, but is often meant for values below a detection limit."""
-    if (states == LEFT).any() or not (states == RIGHT).any():
-        return []
-    if np.quantile(column[states == RIGHT], 0.75) > np.quantile(column[states == EXACT], 0.25):
-        return []
-    text = (
-        f"{rule.how!r} says that the lowest values of {rule.key!r} are censored on the right, so above what is "
-        "written. If they are below a detection limit, flag them 'left' or -1."
-    )
-    return [Note(DataWarning, text)]
+def _doubts(rule: Rule, values: Array, states: Array) -> list[Note]:
+    if rule.sides:
+        return censoring_checks.limit_notes(rule.key, values, states, rule.sides, rule.n_empty)
+    if rule.own_flags:
+        return censoring_checks.flag_notes(rule.key, str(rule.how), values, states)
+    return []
 
 
 def censor(rule: Rule, response: pd.Series, frame: pd.DataFrame, notes: list[Note]) -> tuple[pd.Series, Array]:
@@ -200,7 +318,7 @@ def censor(rule: Rule, response: pd.Series, frame: pd.DataFrame, notes: list[Not
             f"{(states != EXACT).sum():,} of the {len(states):,} values of {rule.key!r} are censored, and fewer than "
             "two different ones are left. Check censored=, or treat the response as binary, with the family 'probit'."
         )
-    notes += _side_notes(rule, column, states)
+    notes += _doubts(rule, column.to_numpy(float), states)
     if rule.column is None:
         return column, states
     return response, states * (1.0 if response.name == rule.column else _direction(column, response)) + 0.0

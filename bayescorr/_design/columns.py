@@ -12,8 +12,10 @@ from pandas.api import types
 
 from bayescorr._base import limits
 from bayescorr._base.errors import BayescorrError, DataWarning, Note, listing
-from bayescorr._design import levels
+from bayescorr._design import levels, marks
 from bayescorr._design.formula import quote
+from bayescorr._engine.jit import Array
+from bayescorr._families.states import EXACT
 from bayescorr._tables import dates
 from bayescorr._tables.lookup import first_row, is_factor
 from bayescorr._tables.markers import MISSING
@@ -81,16 +83,24 @@ def _refuse_disguised(text: _Text, stray: np.ndarray, notes: list[Note]) -> None
     as_levels = f"If these are categories, write C({written})."
     if stray[text.present].all() and not any(map(str.isdigit, "".join(text.spellings))):
         return
-    limited = text.values.str.fullmatch(_LIMIT).to_numpy(bool)
-    as_limits = f"For a response with detection limits, use censored={{{name!r}: 'text'}}. " * int(limited.any())
+    in_words = np.array([marks.side_in_words(value) != EXACT for value in text.values], bool) & text.present
+    limited = text.values.str.fullmatch(_LIMIT).to_numpy(bool) | in_words
     if (
         text.most(~stray)
         or (text.most(~stray | limited) and (text.present & ~stray).sum() > _FEW)
         or (text.present & ~stray).sum() > max(_FEW, stray.sum())
     ):
+        if (stray & ~limited).any():
+            found, remedy = stray & ~limited, "Replace it with a number or leave it empty."
+        else:
+            how = "(0.5, None)" if in_words.any() else "'text'"
+            found = in_words if in_words.any() else limited
+            remedy = (
+                "Such a value is beyond a limit, and leaving it empty would bias the result. For a response, use "
+                f"censored={{{name!r}: {how}}}{', with your own limit' if in_words.any() else ''}."
+            )
         raise BayescorrError(
-            f"Column {name!r} is mostly numbers, but has the text {text.first(stray)}. Replace it with a number or "
-            f"leave it empty. {as_limits}{as_levels}"
+            f"Column {name!r} is mostly numbers, but has the text {text.first(found)}. {remedy} {as_levels}"
         )
     if text.mostly(f"{dates.ISO}|{_OTHER_DATE}"):
         raise BayescorrError(
@@ -111,6 +121,18 @@ def _refuse_disguised(text: _Text, stray: np.ndarray, notes: list[Note]) -> None
         notes.append(Note(DataWarning, words))
 
 
+def _label_notes(text: _Text) -> list[Note]:
+    """A measurement is not written with a leading zero, but the code of a district is."""
+    padded = text.values.str.fullmatch(r"0\d+").to_numpy(bool) & text.present
+    if not padded.any():
+        return []
+    words = (
+        f"Column {text.column.name!r} has text such as {text.values[padded].iloc[0]!r}, and was taken for numbers. If "
+        f"these are labels, write C({quote(str(text.column.name))})."
+    )
+    return [Note(DataWarning, words)]
+
+
 def _from_text(column: pd.Series, declared: bool, dated: bool, notes: list[Note]) -> pd.Series:
     try:
         codes, uniques = pd.factorize(column)
@@ -128,6 +150,7 @@ def _from_text(column: pd.Series, declared: bool, dated: bool, notes: list[Note]
     if not declared:
         numbers = pd.to_numeric(text.values, errors="coerce").to_numpy(float)
         if not (stray := text.present & np.isnan(numbers)).any():
+            notes += _label_notes(text)
             return text.by_row(numbers, np.nan)
         _refuse_disguised(text, stray, notes)
     return levels.merged(text.as_factor(), notes)
@@ -178,6 +201,29 @@ def interpret(column: pd.Series, declared: bool, notes: list[Note], dated: bool 
     if declared and column.dtype.kind == "f":
         _check_digits(column, notes)
     return column
+
+
+def as_labels(column: pd.Series) -> pd.Series:
+    """A column that only sorts rows into groups. Text becomes numbers only where that keeps its spelling."""
+    labels = interpret(column, True, [])
+    if not is_factor(labels) or is_factor(column):
+        return labels
+    spellings = pd.Series(labels.cat.categories, dtype=object)
+    numbers = pd.to_numeric(spellings, errors="coerce").astype(float)
+    is_plain = numbers.notna() & (numbers.abs() < 2**53) & ~spellings.str.match(r"[+-]?0\d|.*[eE]")
+    return interpret(column, False, []) if is_plain.all() and numbers.is_unique else labels
+
+
+def snapped(values: Array, target: Array | float) -> Array:
+    """The values, with any that is `target` apart from rounding made equal to it.
+
+    Stata and many instruments keep single precision, in which 0.1 is 0.10000000149. Either side may have come so.
+    """
+    with np.errstate(all="ignore"):
+        in_single = (values == np.float32(target)) | (values.astype(np.float32) == np.float64(target))
+        in_double = np.abs(values - target) <= 4 * np.spacing(np.abs(target))
+        is_whole = (values % 1 == 0) & (np.asarray(target) % 1 == 0)  # two whole numbers that differ, differ
+    return np.where((in_single | in_double) & ~is_whole, target, values)
 
 
 def settle(column: pd.Series, declared: bool) -> pd.Series:

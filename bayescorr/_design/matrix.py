@@ -232,17 +232,25 @@ class Encoder:
         }
         return [smooths.places(fitted.curve, *inputs[fitted.smooth]) for fitted in self.curves]
 
+    def values_of(self, frame: pd.DataFrame, expression: str) -> tuple[pd.Series | None, bool]:
+        """An expression's values, or None if it has several columns; and whether C() declares them to be levels."""
+        # The copy is for a fit of format 1, whose transforms have learned nothing, and must stay so.
+        calculator = Calculator(frame.reset_index(drop=True), dict(self.transforms.learned), np.ones(len(frame)), [])
+        with _explained(f"the term {expression!r}"):
+            values = calculator.compute(expression)
+        plain = getattr(values, "__wrapped__", values)
+        if isinstance(plain, dict) or np.ndim(plain) != 1:
+            return None, False
+        return pd.Series(plain), smooths.is_declared(values)
+
     def variables(self, frame: pd.DataFrame) -> list[list[Variable]]:
         """What each term and each smooth multiplies together. A spline or a polynomial stands for its covariate."""
-        calculator = Calculator(frame.reset_index(drop=True), self.transforms.learned, None, [])
 
         def of(text: str, computed: bool = True) -> list[Variable]:
-            with _explained(f"the term {text!r}"):
-                values = calculator.compute(text) if computed else frame[shown(text)]
-            plain = getattr(values, "__wrapped__", values)
-            if isinstance(plain, dict) or np.ndim(plain) != 1:
+            values, declared = self.values_of(frame, text) if computed else (frame[shown(text)], False)
+            if values is None:
                 return [Variable.of(name, frame[name]) for name in inspect_expression(text).columns]
-            return [Variable.of(shown(text).strip("`"), pd.Series(plain), smooths.is_declared(values))]
+            return [Variable.of(shown(text).strip("`"), values, declared)]
 
         factors = {factor: of(factor.expr, is_computed(factor)) for factor in self.terms.factors}
         terms = [[each for factor in term.factors for each in factors.get(factor, [])] for term in self.terms.formula]

@@ -6,11 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from bayescorr._base.errors import BayescorrError, DataWarning, Note
-from bayescorr._design import censoring, columns
+from bayescorr._design import censoring, columns, counts
 from bayescorr._design.censoring import Rule
 from bayescorr._design.expressions import Uses
 from bayescorr._design.formula import Terms, is_computed, parse_terms, shown, split_formula
@@ -97,6 +96,7 @@ def read_formulas(
     formulas = formulas._replace(censored=rules)
     if any(terms.has_dot for terms in formulas.right_sides):
         taken = formulas.not_covariates + ([] if survey is None else design_columns(survey, list(source.columns)))
+        taken += [name for rule in rules.values() for name in rule.limit_columns]
         formulas = parsed([name for name in source.columns if name not in taken])
         _check_headers(formulas := formulas._replace(censored=rules), source)
     return formulas, source
@@ -141,21 +141,6 @@ def _complete_rows(frame: pd.DataFrame, formulas: Formulas, missing: str) -> tup
     return frame[~incomplete] if incomplete.any() else frame, int(incomplete.sum())
 
 
-def _counted_rows(frame: pd.DataFrame, name: str) -> pd.DataFrame:
-    counts = frame[name]
-    numeric = pd.api.types.is_numeric_dtype(counts)
-    bad = (counts < 0) | (counts % 1 != 0) | (counts > 1e15) if numeric else np.ones(len(counts), bool)
-    if bad.any():
-        raise BayescorrError(
-            f"The weights {name!r} must be frequency counts (whole numbers of 0 or more), but have "
-            f"{first_row(counts, bad)}. For sampling weights, use survey=bayescorr.Survey(weights={name!r}). "
-            "Precision weights are not supported."
-        )
-    if not counts.any():
-        raise BayescorrError(f"The weights {name!r} are all zero. At least some rows must count.")
-    return frame[counts > 0]
-
-
 def used_rows(
     formulas: Formulas, source: pd.DataFrame, missing: str, stored: bool, inside: Array | None, notes: list[Note]
 ) -> tuple[pd.DataFrame, int]:
@@ -181,8 +166,14 @@ def used_rows(
     frame = pd.DataFrame(tidied, copy=False)
     frame, n_dropped = _complete_rows(frame if inside is None else frame[inside], formulas, missing)
     frame = pd.DataFrame({name: columns.settle(frame[name], name in declared) for name in used}, copy=False)
+    if not stored:
+        frame = censoring.on_limits(formulas.censored, frame)
     frame = censoring.at_limits(formulas.censored, frame)
-    return frame if formulas.weights is None else _counted_rows(frame, formulas.weights), n_dropped
+    if formulas.weights is not None:
+        frame = counts.counted_rows(frame, formulas.weights)
+        responses = [terms.uses.columns for terms in formulas.responses]
+        notes += counts.sampling_weight_notes(frame, formulas.weights, responses, [*uses.columns, *formulas.groups])
+    return frame, n_dropped
 
 
 def checked_covariates(frame: pd.DataFrame, uses: Uses, weights: Array, notes: list[Note]) -> pd.DataFrame:

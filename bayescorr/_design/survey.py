@@ -12,10 +12,9 @@ import pandas as pd
 from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError, Note, listing
 from bayescorr._design import columns
-from bayescorr._design.compute import Calculator
-from bayescorr._design.expressions import inspect_expression
+from bayescorr._design.subpopulation import rows_inside
 from bayescorr._engine.jit import Array
-from bayescorr._tables.lookup import first_row, header_for, headers_like, is_factor
+from bayescorr._tables.lookup import first_row, header_for, is_factor
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +24,8 @@ class Survey:
     Parameters
     ----------
     weights : str, optional
-        Sampling weights, on any scale. A row with a weight of 0 is not fitted, but stays in the design.
+        Sampling weights, on any scale. A row with a weight of 0 is not fitted, but stays in the design. The default
+        is the weights that `fpc` implies, or else equal ones.
     strata : str, optional
     cluster : str, optional
         The primary sampling units, whose labels may repeat across strata. The default is that each row is one.
@@ -79,14 +79,19 @@ class Clustering(NamedTuple):
 
     @property
     def df(self) -> int:
-        """Clusters less strata, over the strata that add to the variance."""
-        used = np.unique(self.strata[self.clusters])
-        return int((self.sizes[used] - 1)[self.fractions[used] < 1].sum())
+        """Clusters less strata, of those that have a row in the fit and add to the variance."""
+        strata = self.strata[np.unique(self.clusters)]
+        uncertain = strata[self.fractions[strata] < 1]
+        return len(uncertain) - len(np.unique(uncertain))
 
 
 class Sampled(NamedTuple):
     weights: Array  # of each row used, with a mean of 1
     clustering: Clustering
+
+    @property
+    def is_unweighted(self) -> bool:
+        return bool(np.ptp(self.weights) == 0)
 
 
 def design_columns(survey: Survey, headers: list[str]) -> list[str]:
@@ -109,33 +114,18 @@ def _numbers(source: pd.DataFrame, option: str, name: str) -> pd.Series:
     return values
 
 
-def _subpopulation(text: str, source: pd.DataFrame) -> Array:
-    is_column = bool(headers_like(text, list(source.columns)))
-    names = (text,) if is_column else inspect_expression(text).columns
-    frame = pd.DataFrame({name: _column(source, name, False, []) for name in names}, range(len(source))).dropna()
-    frame = pd.DataFrame({name: columns.settle(frame[name], False) for name in names}, frame.index)
-    try:
-        values = np.asarray(frame[text] if is_column else Calculator(frame, {}).compute(text))
-    except (ValueError, TypeError) as error:
-        raise BayescorrError(f"Cannot compute subpopulation={text!r}: {error}") from None
-    if values.shape != (len(frame),) or not set(pd.unique(values)) <= {0, 1}:
-        raise BayescorrError(
-            f"subpopulation={text!r} must be true or false in each row. Write a condition, such as \"sex == 'female'\"."
-        )
-    inside = np.zeros(len(source), bool)
-    inside[frame.index] = values.astype(bool)
-    return inside
-
-
-def rows_to_fit(survey: Survey, source: pd.DataFrame) -> Array:
+def rows_to_fit(survey: Survey, source: pd.DataFrame, notes: list[Note]) -> Array:
     """Whether each row of the table is in the subpopulation, and has a weight other than zero."""
-    inside = (
-        np.ones(len(source), bool) if survey.subpopulation is None else _subpopulation(survey.subpopulation, source)
-    )
+    inside = np.ones(len(source), bool)
+    doubts: list[Note] = []
+    if survey.subpopulation is not None:
+        inside = rows_inside(survey.subpopulation, source, doubts)
     if survey.weights is not None:
         inside &= (_numbers(source, "weights", survey.weights) != 0).to_numpy()
     if not inside.any():
-        raise BayescorrError("No row is in the survey's subpopulation and has a weight above zero. Check both.")
+        hint = doubts[0].text if doubts else "Check both."
+        raise BayescorrError(f"No row is in the survey's subpopulation and has a weight above zero. {hint}")
+    notes += doubts
     return inside
 
 
@@ -170,7 +160,8 @@ def _fractions(survey: Survey, source: pd.DataFrame, strata: Array, sizes: Array
     return np.array(sizes / values if values.max() > 1 else values)
 
 
-def _clustering(survey: Survey, source: pd.DataFrame, used: Array, notes: list[Note]) -> Clustering:
+def _clustering(survey: Survey, source: pd.DataFrame, used: Array, notes: list[Note]) -> tuple[Clustering, Array]:
+    """The design, and the share of its stratum's clusters that was sampled, for each row used."""
     n = len(source)
     strata, names = (
         (np.zeros(n, int), None) if survey.strata is None else _codes(source, "strata", survey.strata, used, notes)
@@ -183,6 +174,7 @@ def _clustering(survey: Survey, source: pd.DataFrame, used: Array, notes: list[N
     labels = ["the sample" if names is None else f"stratum {listing([names[k]])} of {survey.strata!r}" for k in present]
     sizes = np.bincount(pairs // n)
     fractions = _fractions(survey, source, strata, sizes, labels)
+    shares = fractions[strata[used]]
     lonely = np.intersect1d(np.flatnonzero((sizes == 1) & (fractions < 1)), strata[used])
     if survey.lonely == "certainty":
         fractions[lonely] = 1.0
@@ -193,20 +185,32 @@ def _clustering(survey: Survey, source: pd.DataFrame, used: Array, notes: list[N
             "Survey(subpopulation=...). Otherwise merge strata, or choose lonely='adjust', which is conservative, or "
             "lonely='certainty'."
         )
-    return Clustering(clusters[used], pairs // n, fractions)
+    return Clustering(clusters[used], pairs // n, fractions), shares
+
+
+def _implied_weights(survey: Survey, shares: Array) -> Array:
+    """A cluster stands for all of those in its stratum that were not sampled, as in R's survey package."""
+    if np.ptp(shares) == 0:
+        return np.ones(len(shares))
+    if not shares.all():
+        raise BayescorrError(
+            f"The survey's fpc {survey.fpc!r} is 0 in some strata, so it does not imply their weights. Give weights=."
+        )
+    return shares.min() / shares
 
 
 def read_design(survey: Survey, source: pd.DataFrame, used: Array, notes: list[Note]) -> Sampled:
     """The design of the whole table, for a fit of the rows at the positions `used`."""
-    weights = np.ones(len(used))
-    if survey.weights is not None:
+    clustering, shares = _clustering(survey, source, used, notes)
+    if survey.weights is None:
+        weights = _implied_weights(survey, shares)
+    else:
         column = _numbers(source, "weights", survey.weights)
         _check_known(column, "weights", used, "Fill it, with 0 for a row that is outside this part of the survey.")
         weights = column.to_numpy()[used] / column.to_numpy()[used].max()
-    clustering = _clustering(survey, source, used, notes)
-    if clustering.df < 1 or np.ptp(clustering.clusters) == 0:
+    if clustering.df < 1:
         raise BayescorrError(
-            "The survey's design leaves no degrees of freedom: the rows used must lie in several clusters, and some "
-            "stratum needs two that were not certain to be sampled. Check strata=, cluster= and fpc=."
+            "The survey's design leaves no degrees of freedom: in some stratum, the rows used must lie in two clusters "
+            "that were not certain to be sampled. Check strata=, cluster= and fpc=; or widen the subpopulation."
         )
     return Sampled(weights / weights.mean(), clustering)

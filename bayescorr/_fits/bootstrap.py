@@ -11,18 +11,21 @@ import numpy as np
 import pandas as pd
 
 from bayescorr._base import arguments, limits
-from bayescorr._base.errors import BayescorrError, FitWarning, Note, announce
+from bayescorr._base.errors import AssumptionWarning, BayescorrError, FitWarning, Note, announce
 from bayescorr._base.progress import progress_bar
 from bayescorr._bootstrap import intervals, resample
+from bayescorr._design.survey import Clustering
 from bayescorr._engine.jit import Array
 from bayescorr._fits.averaging import Estimates, Quantities, limits_finder, root_of
 from bayescorr._fits.base import Fit, z_columns
 from bayescorr._fits.clusters import cluster_codes
 from bayescorr._fits.rows import Rows
 from bayescorr._fits.significance import Test, run_test
-from bayescorr._mle import covariance, hypotheses
+from bayescorr._mle import covariance, hypotheses, remedies
 from bayescorr._mle.advice import assumption_notes
 from bayescorr._mle.hypotheses import Hypothesis, Referred
+from bayescorr._mle.remedies import Method
+from bayescorr._mle.support import few_clusters, support_notes
 
 AnyMLE: TypeAlias = Any  # an `MLEFit`, which makes a bootstrap and so is imported after it
 
@@ -182,31 +185,43 @@ def _check_interval(mle: AnyMLE, interval: str) -> str:
 
 
 def _notes(mle: AnyMLE, replicates: resample.Replicates, clusters: Array | None) -> list[Note]:
+    spec = mle._spec
     n, failed, boundary = len(replicates.codes), (~replicates.kept).sum(), replicates.boundary.sum()
+    posterior = remedies.posterior(spec, clusters is not None)
+    probit = remedies.family(spec, "probit")
     texts = []
     if mle.status == "boundary":
         texts.append(
             "The maximum is on the boundary, where the bootstrap is not consistent, so these intervals are "
-            "only a rough guide. Use model.sample(), or family='probit'."
+            f"only a rough guide. Use {posterior}, or {probit}."
         )
     if failed > _MOST_FAILED * n:
         texts.append(
             f"{failed:,} of {n:,} replicates had no finite maximum and were dropped, so the rest understate "
-            "the uncertainty. Use fewer terms, merge rare levels, or use model.sample()."
+            f"the uncertainty. Use fewer terms, merge rare levels, or use {posterior}."
         )
     if boundary > _MOST_BOUNDARY * n:
         texts.append(
             f"{boundary:,} of {n:,} replicates are on the boundary that the binary margins set. They are "
-            "kept, but intervals may not have their stated coverage. Use model.sample(), or "
-            "family='probit'."
+            f"kept, but intervals may not have their stated coverage. Use {posterior}, or {probit}."
         )
     if clusters is not None and np.isinf(mle.df) and clusters.max() + 1 < _FEWEST_CLUSTERS:
         texts.append(
-            f"There are only {clusters.max() + 1} clusters, and with fewer than {_FEWEST_CLUSTERS} the "
-            'cluster bootstrap\'s intervals are too narrow. Use fit_mle(cov="cluster"), or varying intercepts and '
-            "model.sample()."
+            f"There are only {clusters.max() + 1} clusters, and with fewer than {_FEWEST_CLUSTERS} the cluster "
+            f'bootstrap\'s intervals are too narrow. Use fit_mle(cov="cluster") with the same cluster=, or {posterior}.'
         )
-    return [Note(FitWarning, text) for text in texts]
+    clustering = mle._clustering if clusters is None else Clustering.of(clusters)
+    return support_notes(spec, clustering) + [Note(FitWarning, text) for text in texts]
+
+
+def _advice(mle: AnyMLE, kind: str, cov: Array, clusters: Array | None) -> list[Note]:
+    if mle._clustering is not None:  # its checks have allowed for the design already
+        return [note for note in mle._notes if note.category is not FitWarning]
+    if clusters is not None and (text := next(few_clusters(mle._spec, Clustering.of(clusters)), None)):
+        announce(notes := [Note(AssumptionWarning, text)])
+        return notes
+    method = Method("bootstrap", robust=kind != "parametric")
+    return assumption_notes(mle._spec, mle._theta, cov if mle.reliable else None, method)
 
 
 def _resampled(mle: AnyMLE, kind: str, cluster: Any) -> tuple[str, Array | None]:
@@ -233,10 +248,10 @@ def bootstrap(
 ) -> BootstrapFit:
     spec, problem = mle._spec, mle._problem
     n_boot = arguments.whole("n_boot", n_boot, 2, min(limits.REPLICATES, limits.STORED_CELLS // problem.n_beta))
+    posterior = remedies.posterior(spec, cluster is not None or mle._clustering is not None)
     if not mle._estimate.finite:
         raise BayescorrError(
-            f"There is no estimate to bootstrap: the fit's status is {mle.status!r}. Use fewer terms, or "
-            "model.sample()."
+            f"There is no estimate to bootstrap: the fit's status is {mle.status!r}. Use fewer terms, or {posterior}."
         )
     seed, n_jobs, interval = (arguments.seed(seed), arguments.cores("n_jobs", n_jobs), _check_interval(mle, interval))
     kind, clusters = _resampled(mle, kind, cluster)
@@ -246,13 +261,10 @@ def bootstrap(
     if replicates.kept.sum() < 2:
         raise BayescorrError(
             f"Only {replicates.kept.sum()} of {n_boot} replicates had a finite maximum. Use fewer terms, "
-            "merge rare levels, or use model.sample()."
+            f"merge rare levels, or use {posterior}."
         )
     own = _notes(mle, replicates, clusters)
     announce(own)
     cov = replicates.cov()
-    if mle._clustering is None:
-        inherited = assumption_notes(spec, mle._theta, cov if mle.reliable else None, robust=kind != "parametric")
-    else:  # its checks have allowed for the design already
-        inherited = [note for note in mle._notes if note.category is not FitWarning]
+    inherited = _advice(mle, kind, cov, clusters)
     return BootstrapFit(mle.model, mle._theta, cov, (*own, *inherited), mle, kind, interval, seed, replicates, clusters)

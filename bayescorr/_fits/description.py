@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bayescorr._design.survey import Clustering, Survey
+from bayescorr._design.survey import Sampled, Survey
 from bayescorr._families.states import LEFT, MISSING, RIGHT
 from bayescorr._problem.spec import Spec
 
@@ -48,8 +48,15 @@ def _censoring(spec: Spec) -> str:
     return "; ".join(each)
 
 
-def _survey(survey: Survey, clustering: Clustering) -> str:
-    words = [f"weights {survey.weights}" if survey.weights else "equal weights"]
+def _weights(survey: Survey, sampled: Sampled) -> str:
+    if survey.weights:
+        return f"weights {survey.weights}"
+    return "equal weights" if sampled.is_unweighted else "weights that the fpc implies"
+
+
+def _survey(survey: Survey, sampled: Sampled) -> str:
+    clustering = sampled.clustering
+    words = [_weights(survey, sampled)]
     words += [f"{len(clustering.fractions):,} strata ({survey.strata})"] * bool(survey.strata)
     words += [f"{len(clustering.strata):,} clusters ({survey.cluster})"] * bool(survey.cluster)
     words += [f"fpc {survey.fpc}"] * (survey.fpc is not None)
@@ -82,7 +89,7 @@ def describe(spec: Spec) -> dict[str, str]:
     if spec.formulas.censored:
         facts["Censored"] = _censoring(spec)
     if options.survey and spec.sampled:
-        facts["Survey"] = _survey(options.survey, spec.sampled.clustering)
+        facts["Survey"] = _survey(options.survey, spec.sampled)
     counted = f" (counting {problem.n_obs:,} observations)" if options.weights else ""
     if options.missing == "partial":
         counted += f", of which {(problem.paired_weights == 0).sum():,} have one response"

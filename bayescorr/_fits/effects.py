@@ -14,7 +14,7 @@ from scipy import sparse
 from bayescorr._base import display
 from bayescorr._base.errors import AssumptionWarning, BayescorrError, Note, listing
 from bayescorr._design import profiles, shapes
-from bayescorr._design.columns import interpret
+from bayescorr._design.columns import as_labels
 from bayescorr._engine.jit import Array
 from bayescorr._fits import slopes
 from bayescorr._fits.averaging import Quantities, Sums
@@ -64,7 +64,7 @@ class Population:
             raise BayescorrError(f"by= must name a column, or list several, not be {type(name).__name__}.")
         if (header := name if name in frame else header_for(name, list(source.columns), "the fit's data")) in frame:
             return frame[header]
-        return interpret(source[header].iloc[frame.index], False, []).set_axis(frame.index)
+        return as_labels(source[header].iloc[frame.index]).set_axis(frame.index)
 
     def averages(self, by: str | Sequence[str] | None = None) -> Quantities:
         names = [] if by is None else list(by) if isinstance(by, list | tuple | pd.Index) else [by]

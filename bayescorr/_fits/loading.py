@@ -69,9 +69,9 @@ def _model(stored: dict[str, Any], data: xr.Dataset, fit: xr.Dataset, version: i
         or (np.abs(shift - fit["shift"].to_numpy()) > 1e-5 * (np.abs(shift) + np.abs(matrix).max(axis=1))).any()
     ):
         raise BayescorrError("Its formula and rows no longer give the terms that were fitted.")
-    if learned is None:
-        announce(corrected := corrections.notes(spec))
-        spec = replace(spec, notes=tuple(dict.fromkeys((*spec.notes, *corrected))))
+    corrected = corrections.design_notes(spec) + (corrections.formula_notes(spec) if learned is None else [])
+    announce(corrected)
+    spec = replace(spec, notes=tuple(dict.fromkeys((*spec.notes, *corrected))))
     priors = stored["priors"]
     if isinstance(priors, dict):
         priors = {key: Prior(name, **parameters) for key, (name, parameters) in priors.items()}

@@ -16,7 +16,9 @@ from bayescorr._fits.point import MAPFit, MLEFit
 from bayescorr._fits.smooth_lines import basis_notes
 from bayescorr._mle import clustered, covariance, flexibility, smoothing
 from bayescorr._mle.advice import assumption_notes
+from bayescorr._mle.remedies import Method
 from bayescorr._mle.status import bound_notes, status_notes
+from bayescorr._mle.support import support_notes
 from bayescorr._problem.spec import Spec
 
 
@@ -60,12 +62,14 @@ def fit_mle(model: AnyModel, cov: str | None, cluster: Any, start: Any, max_iter
     else:
         spread = clustered.of_fit(spec.problem, fit.theta, clustering, spec.options.survey)
     freedom = flexibility.freedom(problem, fit.theta)
-    advice = assumption_notes(spec, fit.theta, spread, kind != "hessian", freedom.edf.sum(), clustering)
-    notes = (*status_notes(spec, fit), *(advice or (basis_notes(spec, freedom) if fit.regular else ())))
+    method = Method("mle", robust=kind != "hessian", clustering=clustering)
+    notes = support_notes(spec, clustering) + status_notes(spec, fit, method)
+    advice = assumption_notes(spec, fit.theta, None if notes else spread, method, freedom.edf.sum())
+    notes += advice or (basis_notes(spec, freedom) if fit.regular else [])
     announce(notes)
     theta = fit.reported(problem.n_beta)
     loglik = np.nan if spec.sampled else problem.derivatives(theta)[0]
-    return MLEFit(model, theta, spread, notes, fit.code, fit.n_iter, loglik, kind, clustering)
+    return MLEFit(model, theta, spread, tuple(notes), fit.code, fit.n_iter, loglik, kind, clustering)
 
 
 def fit_map(model: AnyModel) -> MAPFit:
@@ -74,9 +78,10 @@ def fit_map(model: AnyModel) -> MAPFit:
 
     spec = model._spec
     fit, spread, on_bounds = find_mode(spec.problem, model._priors)
+    method = Method("map", robust=spec.problem.plugin)
     notes = (
-        *(bound_notes(spec, on_bounds) or status_notes(spec, fit)),
-        *assumption_notes(spec, fit.theta, spread, spec.problem.plugin),
+        *(bound_notes(spec, on_bounds, method) or status_notes(spec, fit, method)),
+        *assumption_notes(spec, fit.theta, spread, method),
     )
     announce(notes)
     return MAPFit(model, fit.reported(spec.problem.n_beta), spread, notes, fit.code, fit.n_iter)

@@ -18,7 +18,9 @@ from bayescorr._fits.base import AnyModel
 from bayescorr._fits.checks import Diagnostics
 from bayescorr._fits.description import LEAK
 from bayescorr._fits.posterior import Origin, PosteriorFit
+from bayescorr._mle import remedies
 from bayescorr._mle.advice import assumption_notes, group_notes
+from bayescorr._mle.remedies import Method
 from bayescorr._problem.problem import Problem
 
 
@@ -69,7 +71,7 @@ def notes_on(
     if not diagnostics.ok and diagnostics.divergences and problem.family.bound_kernel and priors.bounded:
         texts.append(
             "With the Bernoulli family, NUTS can diverge at a prior's bound on beta, unless it bounds a slope at "
-            "zero. Use family='probit', or bound only slopes' signs."
+            f"zero. Use {remedies.family(model._spec, 'probit')}, or bound only slopes' signs."
         )
     if problem.plugin:
         texts.append(
@@ -88,7 +90,7 @@ def notes_on(
     texts += [LEAK] * model._spec.leaks
     thetas = chains.thetas.reshape(-1, chains.thetas.shape[-1])
     advice = group_notes(model._spec, thetas[:: len(thetas) // 9 + 1]) or assumption_notes(
-        model._spec, *_moments(problem, chains), robust=problem.plugin
+        model._spec, *_moments(problem, chains), Method("posterior", robust=problem.plugin)
     )
     return [Note(FitWarning, text) for text in texts] + advice
 

@@ -9,6 +9,7 @@ from scipy.special import chdtrc, chdtri
 
 from bayescorr._design.survey import Clustering
 from bayescorr._engine.jit import Array
+from bayescorr._mle import remedies
 from bayescorr._problem.problem import Problem
 from bayescorr._problem.spec import Spec
 
@@ -30,8 +31,11 @@ def remedy(spec: Spec, sandwich: bool, clustered: bool = False) -> str:
         return "Use fewer terms."
     if spec.encoders["beta"].smooths:
         return "Use model.sample(), or test(method='score')."
-    first = ' with margins="joint"' if spec.problem.plugin else " without the sandwich" * sandwich
-    return f"{REMEDY}{first}, or model.sample()."
+    if spec.problem.plugin:
+        return f'{REMEDY} with margins="joint", or {remedies.posterior(spec)}.'
+    if sandwich:
+        return f'{REMEDY} without cov="sandwich", or model.sample().'
+    return f"{REMEDY}, or model.sample()."
 
 
 def too_few(spec: Spec, size: float, sandwich: bool, clustering: Clustering | None) -> Iterator[str]:
@@ -41,7 +45,7 @@ def too_few(spec: Spec, size: float, sandwich: bool, clustering: Clustering | No
         cure = remedy(spec, sandwich, clustering is not None)
         yield f"With {n} observations for {round(size)} parameters, Wald intervals {fault}. {cure}"
     if clustering is not None and clustering.df < _FEWEST_DF:
-        cure = "" if spec.sampled else " With so few, prefer varying intercepts and model.sample()."
+        cure = "" if spec.sampled else f" With so few, prefer {remedies.posterior(spec, clustered=True)}."
         yield (
             f"The clusters leave only {clustering.df} degree{'s' * (clustering.df > 1)} of freedom, so standard errors "
             f"are rough, and intervals may not hold their level.{cure}"

@@ -1,6 +1,7 @@
-"""Tell the user when a fit of format 1 has a formula that would now be read differently.
+"""Tell the user when a saved fit has a formula or a design that would now be read differently.
 
-Such a fit keeps the meaning that it had. Its terms are compared with today's on its own rows, and on new ones.
+Such a fit keeps the meaning that it had. The terms of one of format 1 are compared with today's on its own rows, and
+on new ones.
 """
 
 from __future__ import annotations
@@ -47,7 +48,25 @@ def _changed_terms(spec: Spec) -> list[str]:
     return changed + ["`1`"] * ("`1`" in as_written and "1" not in spec.frame)  # it passed for the intercept
 
 
-def notes(spec: Spec) -> list[Note]:
+def design_notes(spec: Spec) -> list[Note]:
+    """For a survey that has equal weights, though its strata were sampled at different rates."""
+    survey, sampled = spec.options.survey, spec.sampled
+    if survey is None or sampled is None or survey.weights is not None or not sampled.is_unweighted:
+        return []
+    clustering = sampled.clustering
+    strata = np.unique(clustering.strata[clustering.clusters])
+    if survey.lonely == "certainty":  # which has overwritten the rate of a stratum with one cluster
+        strata = strata[clustering.sizes[strata] > 1]
+    if len(np.unique(clustering.fractions[strata])) < 2:
+        return []
+    text = (
+        "This fit gave every row the same weight, though its fpc says that the strata were sampled at different rates. "
+        "That was corrected, and its estimates may not describe the population. Make a new Model, and refit."
+    )
+    return [Note(DataWarning, text)]
+
+
+def formula_notes(spec: Spec) -> list[Note]:
     texts = []
     if changed := _changed_terms(spec):
         texts.append(

@@ -13,7 +13,7 @@ import pandas as pd
 from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError, Note
 from bayescorr._base.process import one_thread
-from bayescorr._design import matrix, responses
+from bayescorr._design import cells, matrix, responses
 from bayescorr._design.basis import Design, orthonormalise
 from bayescorr._design.expressions import Uses
 from bayescorr._design.flexible import flexible_designs
@@ -233,7 +233,8 @@ def _rows(
         frame, n_dropped = used_rows(formulas, source, options.missing, stored is not None, None, notes)
         return frame, n_dropped, stored.sampled if stored else None
     _check_survey(options, formulas)
-    frame, n_dropped = used_rows(formulas, source, options.missing, False, rows_to_fit(survey, source), notes)
+    inside = rows_to_fit(survey, source, notes)
+    frame, n_dropped = used_rows(formulas, source, options.missing, False, inside, notes)
     return frame, n_dropped, read_design(survey, source, frame.index.to_numpy(), notes)
 
 
@@ -259,7 +260,12 @@ def _designs(
     if not encoders["beta"].names:
         raise BayescorrError("The correlation has no terms. Write '~ 1' for a constant correlation.")
     _check_rows(weights.sum(), sum(len(encoders[p.name].names) if p.name in encoders else 1 for p in family.parts))
-    bases = {key: encoder.design(x, weights, what) for key, (encoder, x, what) in built.items()}
+    bases = {}
+    for key, (encoder, x, what) in built.items():
+        try:
+            bases[key] = encoder.design(x, weights, what)
+        except BayescorrError as error:
+            raise cells.empty_cell_error(encoder, frame, what) or error from None
     return encoders, {part: bases[key] for part, key in keys.items()}
 
 

@@ -1,0 +1,99 @@
+"""Terms that the data cannot support: a level in which a response never varies, or that lies in too few clusters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescorr._base.errors import FitWarning, Note
+from bayescorr._design import cells
+from bayescorr._design.survey import Clustering
+from bayescorr._families.states import LEFT, RIGHT
+from bayescorr._problem.spec import Spec
+
+_FEWEST_OBSERVATIONS = 3  # a smaller level has a warning of its own
+_ONE_DECIDES = 0.75  # of a coefficient's variance; without that share, its standard error is half of what it should be
+_FEWEST_CLUSTERS = 4  # effective ones; t intervals are poor with fewer (Tipton 2015)
+
+
+def unvarying(spec: Spec) -> Iterator[str]:
+    """A response that has one value throughout a level, or is censored throughout it, has no correlation there."""
+    problem = spec.problem
+    paired = np.flatnonzero(problem.paired_weights)
+    responses = problem.y[paired]
+    if (states := problem.states) is not None:
+        responses = np.select([states[paired] == LEFT, states[paired] == RIGHT], [-np.inf, np.inf], responses)
+    for factors in cells.factor_sets(spec.encoders["beta"], spec.frame):
+        codes = cells.cell_codes(factors)[paired]
+        sizes = np.bincount(codes, spec.counts[paired])
+        for name, values in zip(spec.names, responses.T):
+            example = np.zeros(len(sizes))
+            example[codes] = values
+            varies = np.bincount(codes, values != example[codes]) > 0
+            for cell in np.flatnonzero(~varies & (sizes >= _FEWEST_OBSERVATIONS)):
+                row = paired[np.argmax(codes == cell)]
+                where = cells.describe(factors, tuple(factor.codes[row] for factor in factors))
+                fault = "is always censored" if np.isinf(example[cell]) else "never varies"
+                yield (
+                    f"{name!r} {fault} where {where}, so those {sizes[cell]:,.0f} observations have no correlation, "
+                    "and the data say nothing about rho there. Leave out those rows, or merge that level with another."
+                )
+
+
+class _Reliance(NamedTuple):
+    """How far a coefficient rests on a few clusters."""
+
+    term: str
+    largest_share: float  # of its variance, that comes from one cluster
+    n_clusters: float  # effective ones (Carter, Schnepel and Steigerwald 2017)
+
+
+def _reliances(spec: Spec, clustering: Clustering) -> list[_Reliance]:
+    """From the design alone, as if every observation were equally informative."""
+    problem = spec.problem
+    basis = problem.blocks["beta"].basis
+    free = slice(basis.n_free)
+    q = problem.design("beta")[free]
+    weights = problem.paired_weights
+    variances = weights**2 if spec.sampled else weights
+    variances = variances * (1 - clustering.fractions[clustering.strata[clustering.clusters]])
+    influences = basis.to_user[free, free] @ np.linalg.pinv((q * weights) @ q.T)
+    result = []
+    first = int(basis.has_intercept and basis.n_free > 1)  # an intercept beside slopes is for a place that no one chose
+    for term, influence in zip(basis.names[first:], influences[first:]):
+        by_cluster = np.bincount(clustering.clusters, variances * (influence @ q) ** 2)
+        shares = by_cluster / max(by_cluster.sum(), 1e-300)
+        if shares.any():
+            result.append(_Reliance(term=term, largest_share=shares.max(), n_clusters=1 / (shares @ shares)))
+    return result
+
+
+def few_clusters(spec: Spec, clustering: Clustering) -> Iterator[str]:
+    worst = min(_reliances(spec, clustering), key=lambda each: each.n_clusters, default=None)
+    if worst is not None and worst.n_clusters < _FEWEST_CLUSTERS and worst.largest_share <= _ONE_DECIDES:
+        yield (
+            f"{worst.term!r} rests on about {worst.n_clusters:.0f} clusters, as when a level lies in only those, so "
+            "its interval is too narrow and its test rejects too often. Merge that level with another, or take the "
+            "logarithm of a skewed covariate."
+        )
+
+
+def _one_cluster(spec: Spec, clustering: Clustering) -> Iterator[str]:
+    """The fit follows such a cluster, so that its score, from which the standard error comes, is nearly zero."""
+    worst = max(_reliances(spec, clustering), key=lambda each: each.largest_share, default=None)
+    if worst is not None and worst.largest_share > _ONE_DECIDES:
+        yield (
+            f"One cluster decides {worst.term!r}, as when a level or the reference level lies in a single cluster. Its "
+            "effect cannot be told from that cluster's own, and its standard error and p-value are far too small. "
+            "Merge that level with another, or leave out the term."
+        )
+
+
+def support_notes(spec: Spec, clustering: Clustering | None) -> list[Note]:
+    """For a fit that has no prior to stand in for the data."""
+    text = next(unvarying(spec), None)
+    if text is None and clustering is not None:
+        text = next(_one_cluster(spec, clustering), None)
+    return [] if text is None else [Note(FitWarning, text)]
