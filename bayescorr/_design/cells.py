@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from bayescorr._base import display

@@ -61,7 +61,8 @@ def _on_wrong_side(flagged: Array, exact: Array) -> bool:
     n_above = (exact > flagged.max()).sum()
     n_below = (exact < flagged.min()).sum()
     share_exact = len(exact) / (len(exact) + len(flagged))
-    return bool(share_exact**n_above < _CHANCE < share_exact**n_below and n_above > 4 * n_below)
+    beyond_chance = share_exact**n_above < _CHANCE < share_exact**n_below
+    return bool(beyond_chance and n_above > max(4 * n_below, 0.15 * len(exact)))
 
 
 def _are_reversed(flagged: Array, exact: Array) -> bool:

@@ -12,7 +12,9 @@ from bayescorr._engine.jit import Array
 from bayescorr._tables.lookup import first_row
 
 _LARGE_COUNT = 10
-_FEWEST_ROWS = 20
+_FEWEST_ROWS = 40
+_MANY_REPEATS = 5  # rows for each combination of the responses and the covariates
+_LEAST_FILLED = 0.3  # share of those combinations that a table of large counts has
 
 
 def counted_rows(frame: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -41,15 +43,25 @@ def _patterns(frame: pd.DataFrame, names: Sequence[str]) -> Array:
 def _is_a_cross_table(frame: pd.DataFrame, responses: Sequence[Sequence[str]], covariates: Sequence[str]) -> bool:
     """Whether the rows are the cells of a table that crosses the two responses, perhaps by unused columns too.
 
-    Where counts are large, such a table has nearly every pair of responses at each value of the covariates, and has
-    each pair equally often. A list of people has only some pairs, or has the common ones more often.
+    Where counts are large, such a table has most pairs of responses at each value of the covariates, and how often it
+    has a pair says nothing of their association. A list of people has few of the pairs, or has them as they occur.
     """
-    n_pairs = np.prod([_patterns(frame, names).max() + 1.0 for names in responses])
-    cells = _patterns(frame, [*covariates, *responses[0], *responses[1]])
-    repeats = np.bincount(cells)
-    most_repeats = pd.Series(repeats[cells]).groupby(_patterns(frame, covariates)).max()
-    share_filled = len(frame) / (n_pairs * most_repeats.sum())
-    return bool(share_filled > (0.95 if repeats.mean() >= 5 else 0.3))
+    rows = pd.DataFrame(
+        {
+            "first": _patterns(frame, responses[0]),
+            "second": _patterns(frame, responses[1]),
+            "profile": _patterns(frame, covariates),
+        }
+    )
+    cells = rows.value_counts()
+    if cells.mean() < _MANY_REPEATS:
+        return bool(len(cells) > _LEAST_FILLED * rows.nunique().astype(float).prod())
+    with_first = cells.groupby(["profile", "first"]).transform("sum")
+    with_second = cells.groupby(["profile", "second"]).transform("sum")
+    expected = with_first * with_second / cells.groupby("profile").transform("sum")
+    chi_squared = (cells**2 / expected).sum() - len(rows)
+    df = (rows.groupby("profile").nunique() - 1).prod(axis=1).sum()
+    return bool(chi_squared <= df / 2 + 1e-6)
 
 
 def sampling_weight_notes(

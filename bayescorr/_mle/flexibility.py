@@ -101,21 +101,28 @@ def _with_floor(information: Array, score_variance: Array, precision: Array, ter
     return raised
 
 
+def correlation_profiles(problem: Problem, theta: Array) -> list[Profile]:
+    """The profile of each smooth of the correlation, with a floor under its information."""
+    smooths = [term for term in problem.smooths if term.block.part.name == "beta"]
+    if not smooths or (information := _information(problem, theta)) is None:
+        return []
+    precision = problem.precision(theta)
+    score_variance = _definite(covariance.score_products(problem, theta))
+    profiles = []
+    for term in smooths:
+        inverse = np.linalg.inv(_with_floor(information, score_variance, precision, term) + np.diag(precision))
+        profiles.append(sd_profile(term, theta, inverse, least_sd(problem)))
+    return profiles
+
+
 def smoothness_allowance(problem: Problem, theta: Array) -> Array:
     """A root of what to add to beta's covariance, because the SDs of its smooths are only estimates.
 
     It is the further mean squared error of the fitted curve, when each SD in turn is averaged over its marginal
     posterior. Without it, a curve that has been taken for a line has a line's narrow band.
     """
-    smooths = [term for term in problem.smooths if term.block.part.name == "beta"]
     roots = [np.empty((problem.n_beta, 0))]
-    if not smooths or (information := _information(problem, theta)) is None:
-        return roots[0]
-    precision = problem.precision(theta)
-    score_variance = _definite(covariance.score_products(problem, theta))
-    for term in smooths:
-        inverse = np.linalg.inv(_with_floor(information, score_variance, precision, term) + np.diag(precision))
-        profile = sd_profile(term, theta, inverse, least_sd(problem))
+    for profile in correlation_profiles(problem, theta):
         shares = np.exp(profile.gains - profile.gains.max()) * profile.sds**_PRIOR_POWER
         shares /= shares.sum()
         values, vectors = np.linalg.eigh(

@@ -21,12 +21,13 @@ from bayescorr._engine.jit import Array
 from bayescorr._engine.penalty import Penalty, add_penalty, joined, no_penalty
 from bayescorr._mle import covariance
 from bayescorr._mle.estimate import MAX_ITER, TOL, Estimate, estimate
-from bayescorr._mle.flexibility import least_sd, sd_profile
+from bayescorr._mle.flexibility import correlation_profiles, least_sd, sd_profile
 from bayescorr._problem.problem import Penalised, Problem
 
 _SETTLED, _UNSETTLED = 2e-3, 0.5  # slopes of V at which the search stops, and at which it has failed if it must
 _LONGEST_STEP, _MOST_STEPS, _MOST_ROUNDS = 3.0, 60, 4
 _MOST_FAILURES = 3  # trial fits with no maximum; each is slow, and more mean that V rises towards such fits
+_OUT_OF_REACH = 10.0  # a gain in V, at some SD that has no fit, past which the data reject the curve that was fitted
 
 
 class _Point(NamedTuple):
@@ -167,6 +168,11 @@ def _first_point(criterion: _Criterion, straight: _Point) -> _Point:
     return next(filter(None, (criterion.at(sds * 0.2**k, straight) for k in range(4))), straight)
 
 
+def _wants_more_bend(problem: Problem, point: _Point) -> bool:
+    """Whether many rows, and not a few far-out ones, ask for a rougher curve in the correlation."""
+    return any(profile.gains.max() > _OUT_OF_REACH for profile in correlation_profiles(problem, point.fit.theta))
+
+
 def _search(criterion: _Criterion, straight: _Point) -> Estimate:
     point, steepest = _climb(criterion, _first_point(criterion, straight))
     for _ in range(_MOST_ROUNDS * (not len(criterion.sd_prior.shift))):
@@ -175,6 +181,8 @@ def _search(criterion: _Criterion, straight: _Point) -> Estimate:
         if not leaps.any():
             break
         trial = criterion.at(np.where(leaps, best, point.fit.theta[criterion.sds]), point)
+        if trial is None and gains.max() > _OUT_OF_REACH and _wants_more_bend(criterion.problem, point):
+            steepest = np.inf
         if trial is None or trial.value <= point.value:
             break
         point, steepest = _climb(criterion, trial)

@@ -74,9 +74,9 @@ def few_clusters(spec: Spec, clustering: Clustering) -> Iterator[str]:
     worst = min(_reliances(spec, clustering), key=lambda each: each.n_clusters, default=None)
     if worst is not None and worst.n_clusters < _FEWEST_CLUSTERS and worst.largest_share <= _ONE_DECIDES:
         yield (
-            f"{worst.term!r} rests on about {worst.n_clusters:.0f} clusters, as when a level lies in only those, so "
-            "its interval is too narrow and its test rejects too often. Merge that level with another, or take the "
-            "logarithm of a skewed covariate."
+            f"{worst.term!r} rests on about {worst.n_clusters:.0f} clusters, because a level lies in only a few, or a "
+            "few hold most of its rows. Its interval is too narrow, and its test rejects too often. Merge rare levels, "
+            "or report this term with that caution."
         )
 
 
@@ -85,9 +85,9 @@ def _one_cluster(spec: Spec, clustering: Clustering) -> Iterator[str]:
     worst = max(_reliances(spec, clustering), key=lambda each: each.largest_share, default=None)
     if worst is not None and worst.largest_share > _ONE_DECIDES:
         yield (
-            f"One cluster decides {worst.term!r}, as when a level or the reference level lies in a single cluster. Its "
-            "effect cannot be told from that cluster's own, and its standard error and p-value are far too small. "
-            "Merge that level with another, or leave out the term."
+            f"One cluster decides {worst.term!r}, as when a level or the reference level lies mostly in one cluster. "
+            "Its effect cannot be told from that cluster's own, so its standard error and p-value are not valid. Merge "
+            "that level with another, or leave out the term."
         )
 
 
