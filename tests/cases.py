@@ -50,6 +50,12 @@ def simulated(family="normal", n=500, link="tanh", seed=0):
     return bc.simulate(n, BETA[link], family=family, link=link, mean=([0.2, -0.4, 0.1], [0.0, -0.2, 0.3]), seed=seed)
 
 
+def pairs_with(rho, rng):
+    """Two standard normal responses that have each row's correlation."""
+    first, noise = rng.standard_normal((2, len(rho)))
+    return pd.DataFrame({"y1": first, "y2": rho * first + np.sqrt(1 - rho**2) * noise})
+
+
 def model_for(family="normal", n=500, link="tanh", formula=FORMULA, **options):
     data = simulated(family, n, link).assign(g=lambda d: d.index % 12, h=lambda d: d.index % 7)
     return bc.Model(formula, data, family=family, link=link, **options)

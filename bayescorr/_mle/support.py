@@ -6,40 +6,66 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayescorr._base.errors import FitWarning, Note
 from bayescorr._design import cells
 from bayescorr._design.survey import Clustering
+from bayescorr._engine.jit import Array
 from bayescorr._families.states import LEFT, RIGHT
 from bayescorr._problem.spec import Spec
 
 _FEWEST_OBSERVATIONS = 3  # a smaller level has a warning of its own
+# With at most this many observations away from a response's one common value, 95% intervals cover 85% to 90%.
+_FEW_OTHERS, _SMALL_SHARE = 5, 0.02
 _ONE_DECIDES = 0.75  # of a coefficient's variance; without that share, its standard error is half of what it should be
 _FEWEST_CLUSTERS = 4  # effective ones; t intervals are poor with fewer (Tipton 2015)
+
+
+def _commonest(values: Array, codes: Array) -> Array:
+    """For each cell, the value that most of its rows have, if there is one. Such a value is the median."""
+    with np.errstate(invalid="ignore"):  # the middle of two censored values on opposite sides
+        if not codes.any():
+            return np.median(values, keepdims=True)
+        return pd.Series(values).groupby(codes).median().to_numpy()
+
+
+def _hardly_varying(name: str, where: str, size: float, n_others: float, is_censored: bool) -> str:
+    remedy = "Leave out those rows, or merge that level with another." if where else "Choose another response."
+    if n_others:
+        fault = "is censored" if is_censored else "has one value"
+        return (
+            f"{name!r} {fault} in all but {n_others:.0f} of the {size:,.0f} observations{where}, and so few cannot "
+            f"show a correlation. {remedy}"
+        )
+    fault = "is always censored" if is_censored else "never varies"
+    return (
+        f"{name!r} {fault}{where or ' where both responses are known'}, so those {size:,.0f} observations have no "
+        f"correlation, and the data say nothing about rho there. {remedy}"
+    )
 
 
 def unvarying(spec: Spec) -> Iterator[str]:
     """A response that has one value throughout a level, or is censored throughout it, has no correlation there."""
     problem = spec.problem
     paired = np.flatnonzero(problem.paired_weights)
+    counts = spec.counts[paired]
     responses = problem.y[paired]
     if (states := problem.states) is not None:
         responses = np.select([states[paired] == LEFT, states[paired] == RIGHT], [-np.inf, np.inf], responses)
-    for factors in cells.factor_sets(spec.encoders["beta"], spec.frame):
-        codes = cells.cell_codes(factors)[paired]
-        sizes = np.bincount(codes, spec.counts[paired])
-        for name, values in zip(spec.names, responses.T):
-            example = np.zeros(len(sizes))
-            example[codes] = values
-            varies = np.bincount(codes, values != example[codes]) > 0
-            for cell in np.flatnonzero(~varies & (sizes >= _FEWEST_OBSERVATIONS)):
+    for factors in [(), *cells.factor_sets(spec.encoders["beta"], spec.frame)]:
+        codes = pd.factorize(cells.cell_codes(factors)[paired])[0] if factors else np.zeros(len(paired), int)
+        sizes = np.bincount(codes, counts)
+        for name, margin, values in zip(spec.names, problem.family.margins, responses.T):
+            commonest = _commonest(values, codes)
+            n_others = np.bincount(codes, counts * (values != commonest[codes]))
+            # A rare event is the ordinary case for a binary response, and has warnings of its own.
+            most_others = 0 if margin.has_event else np.minimum(_FEW_OTHERS, _SMALL_SHARE * sizes)
+            for cell in np.flatnonzero((n_others <= most_others) & (sizes >= _FEWEST_OBSERVATIONS)):
                 row = paired[np.argmax(codes == cell)]
-                where = cells.describe(factors, tuple(factor.codes[row] for factor in factors))
-                fault = "is always censored" if np.isinf(example[cell]) else "never varies"
-                yield (
-                    f"{name!r} {fault} where {where}, so those {sizes[cell]:,.0f} observations have no correlation, "
-                    "and the data say nothing about rho there. Leave out those rows, or merge that level with another."
-                )
+                levels = tuple(factor.codes[row] for factor in factors)
+                where = f" where {cells.describe(factors, levels)}" if factors else ""
+                yield _hardly_varying(name, where, sizes[cell], n_others[cell], bool(np.isinf(commonest[cell])))
 
 
 class _Reliance(NamedTuple):
