@@ -2,39 +2,49 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from bayescorr._base.errors import BayescorrError
 from bayescorr._cli import options, terminal
 
+if TYPE_CHECKING:
+    from bayescorr._scan.result import Scan
 
-def _arguments(file: str, given: dict[str, Any]) -> dict[str, Any]:
-    """Those of `scan` that say what the data are."""
-    from bayescorr._cli.scan_files import chosen, matched, transposed
-    from bayescorr._tables.read import read_table, read_with_row_names
 
-    table = read_with_row_names(file, **options.for_reading(given))
-    data = table = transposed(table) if given["in_rows"] else table
+def _reading_of_covariates(function: Callable[..., int]) -> Callable[..., int]:
+    """A twin of each reading option, for the covariates' file alone."""
+    kinds = {"skip": click.INT, "decimal": click.Choice([".", ","])}
+    for name in reversed(options.READING):
+        option = click.option(
+            f"--covariates-{name}",
+            type=kinds.get(name, click.STRING),
+            multiple=name == "na",
+            help=f"As --{name}, for the covariates alone.",
+        )
+        function = option(function)
+    return function
+
+
+def _check_covariates_are_given(given: dict[str, Any]) -> None:
     if given["covariates"]:
-        table, data = matched(table, read_with_row_names(given["covariates"]), given["key"], given["in_rows"])
-    responses, against = (chosen(f"--{name}", given[name], list(table.columns)) for name in ("responses", "against"))
-    pairs = given["pairs"] and read_table(given["pairs"])
-    if pairs is not None and (responses or against):
-        raise BayescorrError("--pairs already says which columns to test. Leave out --responses and --against.")
-    if data is not table and responses is None:
-        responses = table
-    elif data is not table:  # names are looked up beside the covariates
-        data = data[[name for name in data.columns if name not in table]].join(table)
-    return {"data": data, "responses": responses, "against": against, "pairs": pairs}
+        return
+    if given["key"]:
+        raise BayescorrError("--id matches the samples to those of --covariates. Give that file, or leave out --id.")
+    for name in options.READING:
+        if given[f"covariates_{name}"] not in (None, ()):
+            raise BayescorrError(f"--covariates-{name} applies to the file of --covariates. Give it, or use --{name}.")
 
 
-def _print(found: Any, form: str) -> None:
+def _print(found: Scan, form: str, joined: str | None) -> None:
     from bayescorr._base import display
 
     if form == "json":
         facts = {name: getattr(found, name) for name in ("fdr", "n_pairs", "complete", "warnings")}
+        if joined:
+            facts["joined"] = joined
         terminal.print_json(facts | {"skipped": found.skipped.to_dict(), "hits": found.hits.to_dict("records")})
     elif form == "csv":
         terminal.print_csv(found.table)
@@ -72,6 +82,7 @@ def _print(found: Any, form: str) -> None:
 @options.working
 @options.output_format
 @options.reading
+@_reading_of_covariates
 def scan(file: str, terms: str, save: str | None, plot: str | None, heat_map: str | None, **given: Any) -> int:
     """Test every pair of columns in FILE for a correlation that changes with TERMS.
 
@@ -81,16 +92,18 @@ def scan(file: str, terms: str, save: str | None, plot: str | None, heat_map: st
       bayescorr scan data.csv "dose" --responses "gene*" --against "lipid*" --heat-map hits.png
       bayescorr scan counts.tsv.gz "age + batch" --test age --in-rows --covariates samples.csv
     """
-    if given["key"] and not given["covariates"]:
-        raise BayescorrError("--id matches the samples to those of --covariates. Give that file, or leave out --id.")
+    _check_covariates_are_given(given)
     options.check_pictures({"--plot": plot, "--heat-map": heat_map})
     options.check_outputs([save, plot, heat_map, given["checkpoint"]], [file, given["covariates"], given["pairs"]])
     import bayescorr as bc
+    from bayescorr._cli.scan_inputs import read_inputs
     from bayescorr._scan.result import check_table_name
 
     if save is not None:
         check_table_name(save)
-    chosen = _arguments(file, given) | {name: given[name] for name in ("fdr", "max_rows", "checkpoint")}
+    inputs = read_inputs(file, terms, given)
+    chosen = {name: getattr(inputs, name) for name in ("data", "responses", "against", "pairs")}
+    chosen |= {name: given[name] for name in ("fdr", "max_rows", "checkpoint")}
     chosen |= {"test": given["test"] or None, "n_jobs": given["cores"], "progress": not given["quiet"]}
     with options.client(given["scheduler"]) as client:
         found = bc.scan(terms=terms, executor=client, **chosen)
@@ -99,5 +112,5 @@ def scan(file: str, terms: str, save: str | None, plot: str | None, heat_map: st
         terminal.tell("Saved", save)
     terminal.save_picture(plot, found.plot_calibration, (5.6, 4.8))
     terminal.save_picture(heat_map, found.plot_hits, (8.0, 6.8))
-    _print(found, given["form"])
+    _print(found, given["form"], inputs.joined)
     return 0 if found.n_pairs else terminal.UNTRUSTWORTHY

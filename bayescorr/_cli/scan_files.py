@@ -1,102 +1,124 @@
-"""The tables that the scan command reads: measurements in columns or in rows, and covariates in a file of their own."""
+"""The scan command's table of measurements, with its variables in columns or in rows."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from fnmatch import fnmatchcase
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayescorr._base.errors import BayescorrError, DataWarning, listing, warn
-from bayescorr._tables.lookup import header_for, unpadded
+from bayescorr._base.errors import BayescorrError, listing
+from bayescorr._scan.summaries import summaries_among
+from bayescorr._tables.cells import Table
+from bayescorr._tables.grid import ROW_NAMES
+from bayescorr._tables.labels import is_heading_of_labels
+from bayescorr._tables.spellings import as_names, counts_rows, forms
+
+# What R, pandas and people call a column that only numbers the rows.
+_COUNTER = re.compile(
+    rf"{ROW_NAMES}|x(\.\d+)?|unnamed: [\d.]+|\.\.\.\d+|column 1|index|level_0|row ?(names|no)?|#", re.I
+)
+_VARIABLE_NAMES = re.compile(
+    r".*(gene|probe|feature|entrez|metabolite|compound|variable|peak|mass|wave|ppm|m[./_]?z).*|id_ref|rt|nm|bin", re.I
+)
+# What featureCounts, Salmon, kallisto, RSEM, HOMER, DESeq2 and BED files say about a gene, beside its counts.
+_ANNOTATION = re.compile(
+    r"#?(chr|chrom|chromosome|seqnames?|start|end|stop|strand|width|copies|gc([ ._]?content)?"
+    r"|((gene|exon|transcript|eff|effective)[ ._]?)?length|(entrez|ncbi)[ ._]?(gene)?[ ._]?(id)?|gene[ ._]?id"
+    r"|pr_(gene_id|is_lm|is_bing)|basemean|log2foldchange|lfcse|stat|pvalue|padj"
+    r"|tpm|fpkm|numreads|expected_count|est_counts|isopct)",
+    re.I,
+)
 
 
-def _labels(values: Any) -> pd.Index:
-    return pd.Index([str(value).strip().removesuffix(".0") for value in values], dtype=object)
+def is_row_counter(heading: str, names: Sequence[str]) -> bool:
+    """Whether a column is only the numbers that a program gave to the rows."""
+    return bool(_COUNTER.fullmatch(heading)) and counts_rows(names)
 
 
-def _is_text(column: pd.Series) -> bool:
+def row_counters(table: Table) -> list[str]:
+    headings = enumerate(table.frame.columns)
+    return [name for j, name in headings if _COUNTER.fullmatch(str(name)) and counts_rows(table.written(j))]
+
+
+def _has_no_numbers(column: pd.Series) -> bool:
+    if column.dtype.kind in "iuf":
+        return bool(column.isna().all())
     return bool(pd.to_numeric(column.astype(object), errors="coerce").isna().all())
 
 
-def _has_row_names(table: pd.DataFrame) -> bool:
-    """Other than the numbers that R and pandas give to rows without names."""
-    numbers = pd.to_numeric(table.index, errors="coerce")
-    return not (numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
+def _variable_names(table: Table, samples: Collection[str]) -> tuple[list[str], int]:
+    """The variables' names, and the position of the first column after them."""
+    frame = table.frame
+    row_names = as_names(frame.index)
+    has_row_names = frame.index.name == ROW_NAMES
+    if has_row_names and not counts_rows(row_names):
+        return row_names, 0
+
+    counters = row_counters(table)
+    j = 0
+    while j + 2 < frame.shape[1] and frame.columns[j] in counters and _has_no_numbers(frame.iloc[:, j + 1]):
+        j += 1
+    heading = str(frame.columns[j])
+    kind = frame.dtypes.iloc[j].kind
+    if kind not in "iuf" or _VARIABLE_NAMES.fullmatch(heading) or is_heading_of_labels(heading):
+        is_sample = kind in "iuf" and not forms([heading]).isdisjoint(samples)
+    elif samples:
+        is_sample = not forms([heading]).isdisjoint(samples)
+    else:
+        is_sample = kind == "f"
+    if not is_sample:
+        return table.written(j), j + 1
+    if has_row_names:
+        return row_names, 0
+    raise BayescorrError(
+        f"With --in-rows, the first column must name the variables, but {heading!r} seems to be a sample. Add a "
+        "column of names; or if these are the names, give it the heading 'name'."
+    )
 
 
-def transposed(table: pd.DataFrame) -> pd.DataFrame:
-    """From a row for each variable, named in the first column, to a row for each sample, labelled by its header."""
-    if _has_row_names(table):
-        table = pd.concat([table.index.to_frame(index=False), table.reset_index(drop=True)], axis=1)
-    if table.shape[1] < 2 or table.iloc[:, 0].dtype.kind == "f":
-        raise BayescorrError("With --in-rows, the first column must name the variables, and the rest hold samples.")
-    start = 1
-    while start < table.shape[1] - 1 and _is_text(table.iloc[:, start]):  # descriptions beside the names
-        start += 1
-    values = table.iloc[:, start:]
+def transposed(table: Table, samples: Collection[str]) -> tuple[pd.DataFrame, list[str]]:
+    """From a row for each variable to a row for each sample; and the headings of the columns that are not samples.
+
+    `samples` has the forms of every name that the covariates may give a sample.
+    """
+    names, start = _variable_names(table, samples)
+    kept = []
+    annotations = []
+    for j in range(start, table.frame.shape[1]):
+        heading = str(table.frame.columns[j])
+        describes = _ANNOTATION.fullmatch(heading) and forms([heading]).isdisjoint(samples)
+        if describes or _has_no_numbers(table.frame.iloc[:, j]):
+            annotations.append(heading)
+        else:
+            kept.append(j)
+    if not kept:
+        raise BayescorrError(
+            "With --in-rows, the first column must name the variables, and the rest hold samples, but there is no "
+            "sample. If each sample has a file of its own, join their columns in one table first."
+        )
+    values = table.frame.iloc[:, kept]
     cells = values.to_numpy(float if all(dtype.kind in "iuf" for dtype in values.dtypes) else object)
-    return pd.DataFrame(cells.T, _labels(values.columns), _labels(table.iloc[:, 0]))
+    index = pd.Index(as_names(values.columns), dtype=object)
+    return pd.DataFrame(cells.T, index, pd.Index(names, dtype=object)), annotations
 
 
-def _sample_names(table: pd.DataFrame, covariates: pd.DataFrame, key: str | None) -> tuple[pd.DataFrame, Any]:
-    """The measurements without their column of sample names, and those names; None if they have none."""
-    headers = {unpadded(name): name for name in table.columns}
-    shared = [name for name, column in covariates.items() if unpadded(name) in headers and column.is_unique]
-    if (key is None or unpadded(key) not in headers) and _has_row_names(table):
-        return table, _labels(table.index)
-    if key is not None or shared:
-        own = header_for(key or shared[0], list(table.columns), "the measurements")
-    elif table.iloc[:, 0].dtype.kind != "f" and _is_text(table.iloc[:, 0]) and table.iloc[:, 0].is_unique:
-        own = table.columns[0]
-    else:
-        return table, None
-    return table.drop(columns=own), _labels(table[own])
-
-
-def matched(
-    table: pd.DataFrame, covariates: pd.DataFrame, key: str | None, in_rows: bool
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The measurements and the covariates of the samples that both tables have, row for row."""
-    table, samples = (table, table.index) if in_rows else _sample_names(table, covariates, key)
-    if samples is None and len(table) == len(covariates):
-        warn(DataWarning, "The two files share no column of sample names, so their rows were paired by position.")
-        return table.reset_index(drop=True), covariates.reset_index(drop=True)
-    if samples is None:
-        raise BayescorrError(
-            f"The measurements have {len(table):,} rows and the covariates {len(covariates):,}, with no column of "
-            "sample names in both. Add one and give it with --id; or if each row is a variable, add --in-rows."
-        )
-    if key is None:
-        choices = [_labels(column) for _, column in covariates.items()]
-        choices += [_labels(covariates.index)] * (covariates.index.dtype.kind != "i" or _has_row_names(covariates))
-        known = max(choices, key=lambda labels: samples.isin(labels).sum())
-    else:
-        known = _labels(covariates[header_for(key, list(covariates.columns), "the covariates")])
-    covariates, known = covariates[known.isin(samples)], known[known.isin(samples)]
-    for labels in (known, samples):
-        if not labels.is_unique:
-            raise BayescorrError(f"The sample {labels[labels.duplicated()][0]!r} appears twice. Give each one row.")
-    if not (found := samples.isin(known)).any():
-        raise BayescorrError(
-            f"No sample, such as {listing(samples[:3])}, is named in the covariates. Give their column with --id"
-            + ("." if in_rows else "; or if each row is a variable, add --in-rows.")
-        )
-    if not found.all():
-        warn(DataWarning, f"These samples have no covariates, and were left out: {listing(samples[~found], 5)}.")
-    rows = covariates.iloc[known.get_indexer(samples[found])]
-    return table.iloc[np.flatnonzero(found)].reset_index(drop=True), rows.reset_index(drop=True)
+def _matching(flag: str, pattern: str, headers: Sequence[str]) -> list[str]:
+    """The headers that fit a pattern. A read counter's totals are among them only if nothing else is."""
+    found = [header for header in headers if fnmatchcase(header, pattern)]
+    if not found:
+        raise BayescorrError(f"{flag} {pattern!r} matches no column. The columns are {listing(headers, 20)}.")
+    summaries = summaries_among(headers)
+    return [header for header in found if header not in summaries] or found
 
 
 def chosen(flag: str, texts: Sequence[str], headers: Sequence[str]) -> list[str] | None:
     """The columns that an option names: with commas between them, and * for any text."""
-    names, known = list[str](), set(headers)
+    names = []
+    known = set(headers)
     for text in texts:
         for name in [text] if text in known else filter(None, map(str.strip, text.split(","))):
             is_plain = name in known or "*" not in name
-            if not (found := [name] if is_plain else [header for header in headers if fnmatchcase(header, name)]):
-                raise BayescorrError(f"{flag} {name!r} matches no column. The columns are {listing(headers, 20)}.")
-            names += found
+            names += [name] if is_plain else _matching(flag, name, headers)
     return names if texts else None

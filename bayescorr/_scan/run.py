@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescorr._base import arguments, limits
 from bayescorr._base.display import counted
-from bayescorr._base.errors import BayescorrError, DataWarning, FitWarning, Note, announce
+from bayescorr._base.errors import BayescorrError, DataWarning, FitWarning, Note, announce, listing
 from bayescorr._base.process import one_thread
 from bayescorr._base.runner import Runner
 from bayescorr._scan import pairs as pairing
@@ -19,14 +19,36 @@ from bayescorr._scan.pairs import Pairs
 from bayescorr._scan.passes import Passes
 from bayescorr._scan.result import Inputs, Scan, tabulate
 from bayescorr._scan.sources import Column, is_matrix
+from bayescorr._scan.summaries import summaries_among
 from bayescorr._scan.tally import Tally
 from bayescorr._scan.terms import make_covariates, read_terms
 from bayescorr._tables.containers import as_frame, has_labels, is_table
 from bayescorr._tables.lookup import unpadded
 
 
+def _measurements(source: sources.Source, covariates: Collection[str], notes: list[Note]) -> list[Column]:
+    """The columns that are scanned if none are named."""
+    taken = set(map(unpadded, covariates))
+    summaries = [name for name in summaries_among(source.names) if unpadded(name) not in taken]
+    if summaries:
+        text = (
+            f"The scan left out {listing(summaries, 6)}, which are a read counter's totals and not genes. To scan "
+            "one of them, name it in responses=."
+        )
+        notes.append(Note(DataWarning, text))
+    taken.update(map(unpadded, summaries))
+    return [Column(source, j) for j, name in enumerate(source.names) if unpadded(name) not in taken]
+
+
 def _choose_pairs(
-    data: Any, frame: pd.DataFrame, covariates: Collection[str], responses: Any, against: Any, pairs: Any, names: Any
+    data: Any,
+    frame: pd.DataFrame,
+    covariates: Collection[str],
+    responses: Any,
+    against: Any,
+    pairs: Any,
+    names: Any,
+    notes: list[Note],
 ) -> Pairs:
     apart = is_matrix(responses)
     if names is not None and (not apart or is_table(responses)):
@@ -36,20 +58,19 @@ def _choose_pairs(
             "pairs= already says which columns to test. Leave out against= and any names in responses=."
         )
     where, labelled = "responses=" if apart else "the data", has_labels(data)
-    source = sources.beside(responses, where, frame, labelled, names) if apart else sources.of_table(data, frame)
+    source = sources.beside(responses, where, frame, labelled, names, notes) if apart else sources.of_table(data, frame)
     if pairs is not None:
         return pairing.listed(pairs, source, where)
     if responses is None or apart:
-        taken = () if apart else set(map(unpadded, covariates))
-        first = [Column(source, j) for j, name in enumerate(source.names) if unpadded(name) not in taken]
+        first = _measurements(source, () if apart else covariates, notes)
     else:
         first = pairing.named(source, pairing.names_in(responses, "responses="), where)
     if against is None:
         return pairing.between(first, first)
     if not is_matrix(against):
         return pairing.between(first, pairing.named(source, pairing.names_in(against, "against="), where))
-    other = sources.beside(against, "against=", frame, labelled, None, len(source.names) * apart)
-    return pairing.between(first, [Column(other, j) for j in range(len(other.names))])
+    other = sources.beside(against, "against=", frame, labelled, None, notes, len(source.names) * apart)
+    return pairing.between(first, _measurements(other, (), notes))
 
 
 def _not_responses(frame: pd.DataFrame, responses: Any, against: Any) -> list[str] | None:
@@ -150,7 +171,8 @@ def scan(
         frame = as_frame(data)
         parsed, spelled = read_terms(terms, frame, _not_responses(frame, responses, against))
         covariates = make_covariates(parsed, test, spelled, notes)
-        chosen = _choose_pairs(data, frame, parsed.uses.columns, responses, against, pairs, names)
+        chosen = _choose_pairs(data, frame, parsed.uses.columns, responses, against, pairs, names, notes)
+    notes += sources.non_answer_notes(chosen.columns)
     _check_size(chosen, len(covariates.frame))
     labels = pd.Index(sources.distinct_names(chosen.columns, notes), name="column", tupleize_cols=False)
 

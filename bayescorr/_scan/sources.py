@@ -13,7 +13,9 @@ from scipy import sparse
 from bayescorr._base.errors import BayescorrError, DataWarning, Note, listing
 from bayescorr._design.columns import interpret
 from bayescorr._engine.jit import Array
-from bayescorr._tables.containers import as_column, as_frame, has_labels, is_table, matching_rows
+from bayescorr._scan.rows import paired_rows
+from bayescorr._tables.answers import non_answers
+from bayescorr._tables.containers import as_column, as_frame, has_labels, is_table
 from bayescorr._tables.lookup import header_for, is_factor
 
 NOT_MEASUREMENTS = "it holds labels or dates"
@@ -64,12 +66,13 @@ def _check_rows(shape: tuple[int, int], what: str, n: int) -> None:
         raise BayescorrError(f"{what} has {shape[0]:,} rows, and the covariates have {n:,}. {remedy}")
 
 
-def beside(matrix: Any, what: str, covariates: pd.DataFrame, labelled: bool, names: Any, first: int = 0) -> Source:
+def beside(
+    matrix: Any, what: str, covariates: pd.DataFrame, labelled: bool, names: Any, notes: list[Note], first: int = 0
+) -> Source:
     """A table or a matrix whose rows are those of the covariates. Columns without names are numbered from `first`."""
     if is_table(matrix):
         frame = as_frame(matrix)
-        by_label = labelled and has_labels(matrix)
-        rows = matching_rows(covariates.index, frame.index, what, "the covariates") if by_label else None
+        rows = paired_rows(covariates, frame, labelled and has_labels(matrix), what, notes)
         if rows is None:
             _check_rows(frame.shape, what, len(covariates))
         return of_table(matrix, frame, slice(None) if rows is None else rows)
@@ -90,6 +93,28 @@ class Column(NamedTuple):
 
     def read(self) -> Array | str:
         return self.source.read(self.place)
+
+
+def non_answer_notes(columns: list[Column]) -> list[Note]:
+    """One warning for all the ordered columns that rank a category such as "Don't know"."""
+    names = []
+    unranked = []
+    for source, place in columns:
+        if not isinstance(source.values, pd.DataFrame):
+            continue
+        column = source.values.iloc[:, place]
+        if is_factor(column) and column.cat.ordered:
+            found = [level for level in non_answers(column.cat.categories.tolist()) if (column == level).any()]
+            if found:
+                names.append(source.names[place])
+                unranked += found
+    if not names:
+        return []
+    text = (
+        f"{listing(dict.fromkeys(unranked), 5)} is ranked among the categories of {listing(names, 5)}, but looks like "
+        "no answer. If so, make it missing, as with na= when a file is read."
+    )
+    return [Note(DataWarning, text)]
 
 
 def distinct_names(columns: list[Column], notes: list[Note]) -> list[Hashable]:

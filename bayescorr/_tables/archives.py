@@ -12,8 +12,8 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from bayescorr._base import limits
 from bayescorr._base.errors import BayescorrError, DataWarning, listing, warn
+from bayescorr._tables import sizes
 
 _STREAMS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
@@ -24,22 +24,11 @@ _TABLES = re.compile(r"\.(csv|tsv|tab|xls[xmb]?|ods|parquet|dta|z?sav|por|xpt|sa
 _DAMAGED = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
-def _all_of(stream: Any) -> bytes:
-    pieces, size = [], 0
-    while piece := stream.read(2**24):
-        pieces.append(piece.encode() if isinstance(piece, str) else piece)
-        if (size := size + len(piece)) > limits.FILE_BYTES:
-            raise BayescorrError(
-                f"It is past the limit of {limits.FILE_BYTES // 2**30} GB. Save only the columns that you need."
-            )
-    return b"".join(pieces)
-
-
 def _decompressed(raw: bytes, name: str) -> tuple[bytes, str]:
     for kind, (signature, opener) in _STREAMS.items():
         if re.match(signature, raw):
             try:
-                return _all_of(opener(io.BytesIO(raw))), re.sub(r"\.(gz|bz2|xz)$", "", name, flags=re.I)
+                return sizes.unpack_whole(opener(io.BytesIO(raw))), re.sub(r"\.(gz|bz2|xz)$", "", name, flags=re.I)
             except _DAMAGED:
                 raise BayescorrError(f"Its {kind} data are cut off or damaged. Copy it again.") from None
     return raw, name
@@ -70,10 +59,12 @@ def _unzipped(raw: bytes, name: str) -> tuple[bytes, str]:
     except zipfile.BadZipFile:
         raise BayescorrError("It is not a readable spreadsheet or zip file: it is cut off or damaged.") from None
     if {"[Content_Types].xml", "mimetype", "xl/workbook.xml"} & set(archive.namelist()):  # a spreadsheet is a zip too
+        sizes.check_size(sum(part.file_size for part in archive.infolist()))
         return raw, name
     member = _only_table(archive.namelist())
+    sizes.check_size(archive.getinfo(member).file_size)
     try:
-        return _decompressed(_all_of(archive.open(member)), member)
+        return _decompressed(sizes.unpack_whole(archive.open(member)), member)
     except (RuntimeError, *_DAMAGED) as error:  # a password, or a method that Python lacks
         raise BayescorrError(f"Its {member!r} cannot be unpacked ({error}). Unpack it yourself.") from None
 
@@ -82,10 +73,10 @@ def contents(source: Any, name: str) -> tuple[bytes, str]:
     """The table's bytes, and its own name."""
     try:
         if hasattr(source, "read"):
-            raw = _all_of(source)
+            raw = sizes.read_whole(source)
         else:
             with Path(source).expanduser().open("rb") as file:
-                raw = _all_of(file)
+                raw = sizes.read_whole(file)
     except OSError as error:
         raise BayescorrError(f"{error.strerror or error}. Check the path.") from None
     raw, name = _decompressed(raw, name)

@@ -2,19 +2,34 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayescorr._base.errors import BayescorrError, DataWarning, warn
-from bayescorr._tables import footers
+from bayescorr._base.errors import BayescorrError, DataWarning, listing, warn
+from bayescorr._tables import bounds, footers, labels
 from bayescorr._tables.arrow import EXACT
 from bayescorr._tables.grid import POINT, ROW_NAMES, Grid
 from bayescorr._tables.markers import MISSING, Markers
 from bayescorr._tables.numbers import Cells, count, survey
+from bayescorr._tables.spellings import as_names
+
+
+class Table(NamedTuple):
+    """A file's typed columns, with its row names as the index, and the text that each column was read from."""
+
+    frame: pd.DataFrame
+    texts: Sequence[pa.Array] = ()  # none if the file has types of its own
+
+    def written(self, j: int) -> list[str]:
+        """A column's cells as the file spells them."""
+        if not self.texts:
+            return as_names(self.frame.iloc[:, j])
+        return pc.replace_substring(self.texts[j], POINT, ".").to_pylist()
 
 
 def _dwarfs_the_rest(column: Cells, mark: str) -> bool:
@@ -34,14 +49,21 @@ def _warn_of_thousands(column: Cells, mark: str) -> None:
     )
 
 
+def _checked_mark(column: Cells, mark: str) -> str:
+    """The mark, with a warning if it makes some cells a thousand times as large as the others."""
+    if count(column.two_ways) and _dwarfs_the_rest(column, mark):
+        _warn_of_thousands(column, mark)
+    return mark
+
+
 def _decimal_mark(column: Cells, elsewhere: set[str], sep: str | None) -> str:
     """A column's decimal mark, from its own cells, the file's others or the separator. A sheet has no separator."""
     if not count(column.two_ways):
         return column.evidence or "."
-    if mark := column.evidence or (next(iter(elsewhere)) if len(elsewhere) == 1 else None):
-        if _dwarfs_the_rest(column, mark):
-            _warn_of_thousands(column, mark)
-        return mark
+    if column.evidence:
+        return _checked_mark(column, column.evidence)
+    if len(elsewhere) == 1:
+        return _checked_mark(column, *elsewhere)
     example = column.text.filter(column.two_ways)[0].as_py()
     if not elsewhere and column.currency in ("$", "US$", "£", "USD", "GBP"):
         return "."
@@ -70,15 +92,20 @@ def _text(text: pa.Array, markers: Markers) -> Any:
     return values.astype("category") if values.isin(MISSING).any() else values
 
 
-def _numbers(column: Cells, mark: str, stated: bool, markers: Markers) -> Any:
+def _check_stated_mark(column: Cells, mark: str) -> None:
+    if count(column.fits[mark]) == column.present:
+        return
+    strays = column.text.filter(pc.and_not(pc.or_(*column.fits.values()), column.fits[mark]))
+    if len(strays):
+        raise BayescorrError(
+            f"In column {column.name!r}, {strays[0].as_py()} is not a number with decimal={mark!r}. Check that option."
+        )
+
+
+def _numbers(column: Cells, mark: str, markers: Markers) -> Any:
     values, fits = column.values(mark), column.fits[mark]
     marked = markers.among_numbers(values)
     if count(fits) < column.present:
-        if stated and len(strays := column.text.filter(pc.and_not(pc.or_(*column.fits.values()), fits))):
-            raise BayescorrError(
-                f"In column {column.name!r}, {strays[0].as_py()} is not a number with decimal={mark!r}. Check "
-                "that option."
-            )
         # It stays text, so that a model that uses the column can name the stray value.
         return pc.if_else(fits, column.plain(mark), column.text).to_pandas().mask(marked)
     numbers = pd.Series(np.where(marked, np.nan, values))
@@ -88,12 +115,70 @@ def _numbers(column: Cells, mark: str, stated: bool, markers: Markers) -> Any:
     return numbers.astype("int64") if largest < EXACT and (numbers == np.rint(numbers)).all() else numbers
 
 
+def _mark_of_bounds(column: bounds.Bounded, elsewhere: set[str], sep: str | None) -> str | None:
+    """The decimal mark of a column with cells such as >3.000; None if nothing settles it."""
+    written = column.written
+    bare = column.bare
+    if written.evidence:
+        return _checked_mark(bare, written.evidence)
+    if len(elsewhere) == 1:
+        return _checked_mark(bare, *elsewhere)
+    if bare.evidence or not count(bare.two_ways):
+        return bare.evidence or "."
+    example = written.text.filter(bare.two_ways)[0].as_py()
+    if column.only_bounds_are_doubtful():
+        mark = column.nearest_mark()
+        is_usual = mark == "." and not elsewhere and (sep == "," or ("." in example and sep != ";"))
+        if not is_usual:
+            role = "a decimal mark" if mark in example else "a thousands separator"
+            warn(
+                DataWarning,
+                f"In {written.name!r}, {example} was read as having {role}, which suits the column's other values. "
+                f"If that is wrong, use decimal={',' if mark == '.' else '.'!r}.",
+            )
+        return mark
+    try:
+        return _decimal_mark(written, elsewhere, sep)
+    except BayescorrError as error:
+        if written.is_numeric:
+            raise
+        warn(DataWarning, str(error))  # the column is mostly text, and may well not be used
+        return None
+
+
 def _surveyed(grid: Grid, decimal: str | None, markers: Markers) -> list[Cells]:
     blanks = pa.array(sorted(markers.texts))
-    return [
-        survey(name, pc.if_else(pc.is_in(text, blanks), None, text), decimal)
-        for name, text in zip(grid.names, grid.columns)
-    ]
+    errors = pa.array(sorted(markers.errors), pa.string())
+    columns = []
+    for name, text in zip(grid.names, grid.columns):
+        missing = pc.is_in(text, blanks)
+        if _may_have_errors(text):
+            missing = pc.or_(missing, pc.is_in(text, errors))
+        columns.append(survey(name, pc.if_else(missing, None, text), decimal))
+    return columns
+
+
+def _may_have_errors(text: pa.Array) -> bool:
+    """A quick look at a column's bytes, which rules out nearly every column."""
+    data = text.buffers()[2]
+    content = b"" if data is None else data.to_pybytes()
+    return b"#" in content or b"r:5" in content
+
+
+def _warn_of_errors(grid: Grid, markers: Markers) -> None:
+    errors = pa.array(sorted(markers.errors), pa.string())
+    found = []
+    names = []
+    for name, text in zip(grid.names, grid.columns):
+        if _may_have_errors(text) and len(own := text.filter(pc.is_in(text, errors))):
+            found += own.to_pylist()
+            names.append(name)
+    if found:
+        warn(
+            DataWarning,
+            f"Spreadsheet errors were read as missing values: {listing(dict.fromkeys(found), 5)} in "
+            f"{len(found):,} of the cells of {listing(names, 5)}. If those cells should have values, correct them.",
+        )
 
 
 def _marks(columns: list[Cells]) -> set[str]:
@@ -106,30 +191,57 @@ def _rough_values(columns: list[Cells], decimal: str | None) -> dict[int, np.nda
     return {j: c.values(decimal or c.evidence or usual) for j, c in enumerate(columns, 1) if c.is_numeric}
 
 
-def _data_only(grid: Grid, decimal: str | None, markers: Markers) -> tuple[list[Cells], pa.Array]:
+def _data_only(grid: Grid, decimal: str | None, markers: Markers) -> tuple[list[Cells], Grid]:
     columns = _surveyed(grid, decimal, markers)
     if subtotals := footers.subtotals([grid.row_names, *(c.text for c in columns)], _rough_values(columns, decimal)):
         grid = grid.take(np.delete(np.arange(len(grid.row_names)), subtotals))
         columns = _surveyed(grid, decimal, markers)
     end = footers.data_rows([grid.row_names, *(c.text for c in columns)], _rough_values(columns, decimal))
     if end < len(grid.row_names):
-        columns = _surveyed(grid.take(np.arange(end)), decimal, markers)
-    return columns, grid.row_names[:end]
+        grid = grid.take(np.arange(end))
+        columns = _surveyed(grid, decimal, markers)
+    return columns, grid
 
 
-def to_frame(grid: Grid, sep: str | None, decimal: str | None, markers: Markers) -> pd.DataFrame:
-    """Row names, if there are any, are the index."""
-    columns, row_names = _data_only(grid, decimal, markers)
-    elsewhere = _marks(columns)
-    values = [
-        _numbers(column, decimal or _decimal_mark(column, elsewhere, sep), decimal is not None, markers)
-        if column.is_numeric
-        else _text(column.text, markers)
-        for column in columns
-    ]
+def _file_marks(
+    columns: list[Cells], bounded: list[bounds.Bounded | None], sep: str | None, usual: str | None
+) -> set[str]:
+    """The decimal marks that the file's numbers show; failing those, its bounds; and failing those, the usual one."""
+    if marks := _marks(columns):
+        return marks
+    if marks := {column.bare.evidence for column in bounded if column and column.bare.evidence}:
+        return marks
+    if usual is None:
+        return set()
+    has_quoted_commas = any(count(pc.match_substring(c.text, ",")) for c in columns if c.is_numeric)
+    return set() if usual == sep and not has_quoted_commas else {usual}
+
+
+def to_table(
+    grid: Grid, sep: str | None, decimal: str | None, markers: Markers, usual_decimal: str | None = None
+) -> Table:
+    """Give each column its type. `usual_decimal` is the mark to assume if the file's own numbers show none."""
+    columns, grid = _data_only(grid, decimal, markers)
+    _warn_of_errors(grid, markers)
+    are_labels = [column.is_numeric and labels.are_labels(column.name, column.text) for column in columns]
+    bounded = [bounds.split(column) for column in columns]
+    measured = [column for column, is_label in zip(columns, are_labels) if not is_label]
+    elsewhere = _file_marks(measured, bounded, sep, usual_decimal)
+
+    values = []
+    for column, is_label, with_bounds in zip(columns, are_labels, bounded):
+        is_measured = column.is_numeric and not is_label
+        if decimal and is_measured:
+            _check_stated_mark(column, decimal)
+        if with_bounds and (mark := decimal or _mark_of_bounds(with_bounds, elsewhere, sep)):
+            values.append(with_bounds.in_plain_format(mark, markers))
+        elif is_measured:
+            values.append(_numbers(column, decimal or _decimal_mark(column, elsewhere, sep), markers))
+        else:
+            values.append(_text(column.text, markers))
+
     frame = pd.concat(values, axis=1).set_axis(grid.names, axis=1)
-    return (
-        frame
-        if row_names.null_count
-        else frame.set_axis(pd.Index(pc.replace_substring(row_names, POINT, ".").to_pandas(), name=ROW_NAMES))
-    )
+    if not grid.row_names.null_count:
+        row_names = pc.replace_substring(grid.row_names, POINT, ".").to_pandas()
+        frame = frame.set_axis(pd.Index(row_names, name=ROW_NAMES))
+    return Table(frame, grid.columns)

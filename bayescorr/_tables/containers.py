@@ -9,11 +9,14 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from scipy import sparse
 
-from bayescorr._base.errors import BayescorrError, DataWarning, warn
+from bayescorr._base.errors import BayescorrError, DataWarning, Note, listing, warn
 from bayescorr._tables import arrow
+from bayescorr._tables.spellings import Names, as_names, counts_rows, match_names
 
 CODED = "coded_levels"  # the key of `attrs` that lists the sets of levels whose order is that of a file's codes
+_BY_POSITION = "To pair them by position, give arrays, as from .to_numpy()."
 
 
 def _plain(column: pd.Series) -> pd.Series:
@@ -52,7 +55,10 @@ def _from_array(values: np.ndarray) -> pd.Series:
 def _from_narwhals(series: Any) -> pd.Series:
     if series.dtype == nw.Object:
         return _from_list(series.to_list())
-    column = arrow.to_series(series.to_arrow())
+    try:
+        column = arrow.to_series(series.to_arrow())
+    except pa.ArrowException:  # a type that Arrow lacks, such as integers of 128 bits
+        return _from_list(series.to_list())
     if series.dtype == nw.Enum:
         return column.cat.set_categories(series.dtype.categories, ordered=True)
     return (
@@ -88,34 +94,76 @@ def as_column(values: Any, what: str) -> pd.Series:
     return _from_array(np.asanyarray(values))
 
 
-def matching_rows(wanted: pd.Index, given: pd.Index, what: str, other: str) -> np.ndarray | None:
-    """Where each of the row labels `wanted` is among `given`; None if the rows pair by position."""
+def _report(text: str, notes: list[Note] | None) -> None:
+    if notes is None:
+        warn(DataWarning, text)
+    else:
+        notes.append(Note(DataWarning, text))
+
+
+def _respelled_rows(
+    wanted: pd.Index, given: pd.Index, what: str, other: str, notes: list[Note] | None
+) -> np.ndarray | None:
+    """As `matching_rows`, for two indexes that have no label in common."""
+    ours = as_names(wanted)
+    theirs = as_names(given)
+    if counts_rows(ours) and wanted.dtype.kind == "O":  # the row numbers of a loaded fit
+        return None
+    if any(index.equals(pd.RangeIndex(len(index))) for index in (wanted, given)):
+        return None
+    match = match_names(Names(ours), Names(theirs))
+    if np.array_equal(match.places, np.arange(len(given))):
+        return None
+    if match.n_found == len(wanted) and given.is_unique:
+        text = (
+            f"{what} spells its index differently from {other}, and was matched by it, as in "
+            f"{theirs[match.places[0]]!r} with {ours[0]!r}. {_BY_POSITION}"
+        )
+        _report(text, notes)
+        return match.places
+    if len(given) == len(wanted):
+        text = (
+            f"The index of {what} ({listing(theirs[:2])}, ...) shares no label with that of {other} "
+            f"({listing(ours[:2])}, ...), so the rows were paired by position. If that is right, give it as an array, "
+            "as from .to_numpy(); if not, give both the same labels."
+        )
+        _report(text, notes)
+    return None
+
+
+def matching_rows(
+    wanted: pd.Index, given: pd.Index, what: str, other: str, notes: list[Note] | None = None
+) -> np.ndarray | None:
+    """Where each of the row labels `wanted` is among `given`; None if the rows pair by position.
+
+    A warning is added to `notes`, or without those is given at once.
+    """
     if given.equals(wanted):
         return None
     wanted, given = wanted.to_flat_index(), given.to_flat_index()
+    original = given
     if pd.api.types.is_string_dtype(wanted):  # as the labels of a loaded fit are
         given = given.map(str)
     shared = wanted.isin(given)
-    if given.equals(wanted) or not shared.any():
+    if given.equals(wanted):
         return None
-    by_position = "To pair them by position, give arrays, as from .to_numpy()."
+    if not shared.any():
+        return _respelled_rows(wanted, original, what, other, notes)
     if shared.all() and wanted.is_unique and given.is_unique:
         places = given.get_indexer(wanted)
         if (np.diff(places) < 0).any():
-            warn(
-                DataWarning, f"{what} has the rows of {other} in another order, and was matched by index. {by_position}"
-            )
+            _report(f"{what} has the rows of {other} in another order, and was matched by index. {_BY_POSITION}", notes)
         return places
     if len(given) == len(wanted) and any(index.equals(pd.RangeIndex(len(index))) for index in (wanted, given)):
-        warn(
-            DataWarning,
+        text = (
             f"{what} has another index than {other}, and was paired with it by position. If that is right, give "
-            "it as an array, as from .to_numpy(); if not, join them in one frame first.",
+            "it as an array, as from .to_numpy(); if not, join them in one frame first."
         )
+        _report(text, notes)
         return None
     raise BayescorrError(
         f"{what} has another index than {other}, so it is not clear which rows belong together. Join them in "
-        f"one frame first. {by_position}"
+        f"one frame first. {_BY_POSITION}"
     )
 
 
@@ -170,6 +218,8 @@ def _from_other_library(data: Any) -> pd.DataFrame:
 
 def is_table(data: Any) -> bool:
     """Whether a container has named columns."""
+    if sparse.issparse(data):  # one of its formats is also a dict
+        return False
     fields = getattr(getattr(data, "dtype", None), "names", None)
     return isinstance(data, Mapping) or hasattr(type(data), "columns") or bool(fields)
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from bayescorr._base.errors import BayescorrError, DataWarning, warn
-from bayescorr._tables import grid, headers
+from bayescorr._tables import grid, headers, preambles
 from bayescorr._tables.markers import Markers
 
 _MARKS = (
@@ -33,6 +33,15 @@ def _marked_encoding(raw: bytes) -> str | None:
     if max(even, odd) > len(raw[:2000]) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def shows_its_encoding(raw: bytes) -> bool:
+    """Whether a text is recognisably UTF-8, UTF-16 or UTF-32."""
+    try:
+        raw.decode(_marked_encoding(raw) or "utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _as_utf8(raw: bytes, encoding: str | None) -> bytes:
@@ -122,7 +131,8 @@ def _careful(data: bytes, sep: str, header: int, width: int) -> list[pa.Array]:
             if any(map(grid.clean, row[width:])):
                 raise BayescorrError(
                     f"Line {line} has {len(row)} fields, but the table has {width}. Quote any value that "
-                    f"contains {sep!r}, or name the separator with sep=."
+                    f"contains {sep!r}, or name the separator with sep=. If the first field holds row names, give it "
+                    "a heading."
                 )
             if len(row) < width and sum(map(bool, map(grid.clean, row))) > 1:
                 short.append(line)
@@ -140,6 +150,15 @@ def _careful(data: bytes, sep: str, header: int, width: int) -> list[pa.Array]:
     return [pa.concat_arrays(list(pieces)) for pieces in zip(*slabs, grid.from_rows(rows, width))]
 
 
+def _are_row_names(firsts: list[str], sep: str) -> bool:
+    """Whether one more field than there are headings is R's row names, and not a value split by the separator."""
+    n_distinct = len(set(firsts))
+    if n_distinct == len(firsts):
+        return True
+    # A matrix may repeat a row's name. But commas and spaces are common inside values.
+    return sep not in ", " and 2 * n_distinct > len(firsts) and not all(map(grid.NUMBER.fullmatch, firsts))
+
+
 def read_grid(
     raw: bytes, sep: str | None, encoding: str | None, skip: int | None, markers: Markers
 ) -> tuple[grid.Grid, str]:
@@ -149,6 +168,9 @@ def read_grid(
         raise BayescorrError(
             "It is not a table in a format that bayescorr reads: CSV, Excel, Parquet, Stata, SPSS or SAS."
         )
+    data, n_above = preambles.without_preamble(data)
+    if skip is None:
+        skip = n_above
     sep = {"tab": "\t", r"\t": "\t", "space": " "}.get(sep or "", sep)
     if hint := re.match(rb'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', data):  # Excel's own hint; its line stays, empty
         sep, data = sep or hint[1].decode(), data[hint.end() :]
@@ -162,9 +184,8 @@ def read_grid(
         names, header = headers.find(rows, skip, markers)
         width = max(len(names), grid.usual_width(rows[header + 1 :])[0])
         if any(map(grid.clean, (cell for row in rows[header + 1 :] for cell in row[len(names) :]))):
-            # One more field than names is R's row names, but only if no two are alike.
             firsts = [row[0] for row in rows[header + 1 :] if any(row)]
-            width = len(names) + (width == len(names) + 1 and len(set(firsts)) == len(firsts))
+            width = len(names) + (width == len(names) + 1 and _are_row_names(firsts, sep))
         columns = _fast(data, sep, sample[header][1], width) or _careful(data, sep, header, width)
     except csv.Error as error:
         raise BayescorrError(

@@ -9,11 +9,13 @@ from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from bayescorr._base.errors import BayescorrError, DataWarning, listing, warn
+from bayescorr._tables import header_doubts
 from bayescorr._tables.grid import NUMBER, POINT, clean
 from bayescorr._tables.markers import MISSING, Markers
 
 _VALUE = re.compile(r"\W{0,3}\d")  # begins as a number, a date, a price or a detection limit does
 _QUALTRICS = re.compile(r"\{\W*ImportId\W")
+_QIIME_TYPES = "#q2:types"
 _SURVEYMONKEY = {"Response", "Open-Ended Response"}
 
 
@@ -40,7 +42,9 @@ def _first_row(rows: list[list[str]], order: list[int]) -> int:
         cells, under = _filled(rows[k]), _filled(rows[below[k]])
         mostly = len(cells) >= max(2, 0.6 * width) and _has_number(under)
         beside_row_names = len(cells) == 1 and width == 2 and k == order[0] and not rows[k][0]
-        comment = cells[0].startswith("#") and len(under) >= len(cells) and not _has_number(under)
+        comment = cells[0].startswith("#") and len(under) >= min(len(cells), width) and not _has_number(under)
+        if comment and len(cells) == width:  # a header may begin with #, as in #SampleID
+            comment = not header_doubts.has_repeated_word(rows[below[k]], rows[below[k] + 1 :])
         return (len(cells) >= width or mostly or beside_row_names) and not comment
 
     for k in order:
@@ -99,7 +103,9 @@ def find(cells: Sequence[Sequence[str]], skip: int | None, markers: Markers) -> 
     for k in order[1:3]:  # names, then questions, then the tool's own identifiers
         if all(map(_QUALTRICS.match, _filled(rows[k]))):
             return Header(rows[order[0]], k)
-    k = order[0] if skip is not None else _first_row(rows, order)
+        if rows[k][0] == _QIIME_TYPES:
+            return Header(rows[order[order.index(k) - 1]], k)
+    k = order[0] if skip is not None else header_doubts.reconsidered(rows, _first_row(rows, order))
     names, lower = rows[k], rows[k + 1] if k + 1 < len(rows) else []
     if skip is None and all(map(NUMBER.fullmatch, _filled(names))):
         raise BayescorrError(

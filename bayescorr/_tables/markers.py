@@ -11,15 +11,22 @@ import numpy as np
 import pandas as pd
 
 from bayescorr._base.errors import BayescorrError
+from bayescorr._tables.failures import ERRORS, NOT_AVAILABLE
 
-MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", ".", "NaN", "nan", "NULL", "<NA>"})
+MISSING = frozenset({"", "NA", "N/A", "n/a", ".", "NaN", "nan", "NULL", "<NA>"}) | ERRORS
+_USUAL = (MISSING - ERRORS) | NOT_AVAILABLE  # those that need no warning
 
 
 class Markers(NamedTuple):
     """Missing-value markers. One that is a number matches by value, so that -99 also finds -99.0 and -99,00."""
 
-    texts: frozenset[str] = MISSING
+    texts: frozenset[str] = _USUAL
     numbers: tuple[float, ...] = ()
+
+    @property
+    def errors(self) -> frozenset[str]:
+        """The spreadsheet errors that are missing without being named here. With no markers at all, none is."""
+        return frozenset() if self.texts == {""} else ERRORS - self.texts
 
     def among_numbers(self, values: Any) -> np.ndarray:
         # A single-precision -99.9 comes out of a file as -99.90000153.

@@ -82,6 +82,10 @@ class Cells:
         return self._values[mark]
 
 
+def number_cells(name: str, text: pa.Array) -> Cells:
+    return Cells(name, text, _fits(text))
+
+
 def _ordinary(name: str, text: pa.Array, decimal: str | None) -> Cells | None:
     """The usual column, of plain numbers whose first cells show the decimal mark. It needs no pattern matching."""
     glanced = text[:_GLANCE]
@@ -123,5 +127,5 @@ def survey(name: str, text: pa.Array, decimal: str | None) -> Cells:
         return cells
     if not any(count(pc.match_substring_regex(part, r"\d")) for part in (text[:_GLANCE], text)):  # only words
         return Cells(name, text, dict.fromkeys(".,", pc.not_equal(text, text)))
-    cells = Cells(name, text, _fits(text))
+    cells = number_cells(name, text)
     return cells if count(pc.or_(*cells.fits.values())) == cells.present else _money(name, text) or cells

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from bayescorr._base import limits
 from bayescorr._base.errors import BayescorrError, DataWarning, warn
-from bayescorr._tables import arrow
+from bayescorr._tables import arrow, package_dates, sizes
 from bayescorr._tables.containers import CODED
 from bayescorr._tables.markers import Markers
 
@@ -32,6 +33,7 @@ def read_parquet(raw: bytes, markers: Markers | None) -> pd.DataFrame:
             f"It would take more than the limit of {limits.FILE_BYTES // 2**30} GB. Save only the columns "
             "that you need."
         )
+    sizes.check_size(sum(file.metadata.row_group(k).total_byte_size for k in range(file.metadata.num_row_groups)))
     return _blanked(arrow.to_frame(file.read()), markers)
 
 
@@ -61,7 +63,11 @@ def read_package(raw: bytes, kind: str, encoding: str | None, markers: Markers |
         path = Path(folder) / f"table.{kind}"
         path.write_bytes(raw)
         read = getattr(pyreadstat, "read_xport" if kind == "xpt" else f"read_{kind}")
-        frame, facts = read(str(path), **({"encoding": encoding} if encoding else {}))
+        read = partial(read, str(path), **({"encoding": encoding} if encoding else {}))
+        if kind in ("sav", "sas7bdat"):  # these formats have a compression of their own
+            facts = read(metadataonly=True)[1]
+            sizes.check_size((facts.number_rows or 0) * sum(facts.variable_storage_width.values()))
+        frame, facts = package_dates.read_with_dates(read, kind)
     frame, coded = _blanked(frame, markers), []
     for name, labels in facts.variable_value_labels.items():
         if numeric := facts.readstat_variable_types[name] != "string":

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import IO, Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from bayescorr._base import arguments
 from bayescorr._base.errors import BayescorrError
 from bayescorr._base.process import one_thread
 from bayescorr._tables import archives, cells, delimited, packages, sheets
+from bayescorr._tables.cells import Table
 from bayescorr._tables.grid import ROW_NAMES
 from bayescorr._tables.markers import Markers, markers_of
 
@@ -25,6 +27,7 @@ _SIGNATURES = {
     rb"(?s).{440,480}SPSSPORT": "por",
     rb"HEADER RECORD\*": "xpt",
     rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
+    rb"(?s).{8}ENCRYPTEDSAV|PARE.*PARE$": "locked",
 }
 _NAMES = {
     "text": "text", "sheet": "spreadsheet", "parquet": "Parquet", "dta": "Stata", "sav": "SPSS",
@@ -38,28 +41,93 @@ def _kind(raw: bytes, name: str) -> str:
     return next((kind for start, kind in _SIGNATURES.items() if re.match(start, raw)), unsigned)
 
 
-def _read(source: Any, name: str, options: dict[str, Any]) -> pd.DataFrame:
-    raw, name = archives.contents(source, name)
-    kind, markers, decimal = _kind(raw, name), options["na"] or Markers(), options["decimal"]
-    for option, value in options.items():
-        if value is not None and option not in _APPLIES.get(kind, "encoding na").split():
-            raise BayescorrError(f"{option}= does not apply to a {_NAMES[kind]} file. Leave it out.")
-    with one_thread():
-        if kind == "text":
-            grid, sep = delimited.read_grid(raw, options["sep"], options["encoding"], options["skip"], markers)
-            return cells.to_frame(grid, sep, decimal, markers)
+@dataclass(frozen=True)
+class Options:
+    """How to read a file. The first six are those of `read_table`."""
+
+    sheet: str | int | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip: int | None = None
+    na: Markers | None = None
+    usual_decimal: str | None = None  # these two apply only if the file does not show its own
+    usual_encoding: str | None = None
+
+    @classmethod
+    def checked(cls, **given: Any) -> Options:
+        if given.get("decimal") is not None:
+            given["decimal"] = arguments.choice("decimal", given["decimal"], (".", ","))
+        if given.get("skip") is not None:
+            given["skip"] = arguments.whole("skip", given["skip"], 0)
+        if given.get("na") is not None:
+            given["na"] = markers_of(given["na"])
+        return cls(**given)
+
+
+@dataclass(frozen=True)
+class File:
+    """A file's unpacked bytes, which can be read more than once."""
+
+    name: str
+    raw: bytes
+    kind: str
+
+    def read(self, options: Options) -> Table:
+        """The table. A first column without a heading, as R and pandas write one, is its index."""
         try:
-            if kind == "sheet":
-                grid = sheets.read_grid(raw, options["sheet"], options["skip"], markers)
-                return cells.to_frame(grid, None, decimal, markers)
-            if kind == "parquet":
-                return packages.read_parquet(raw, options["na"])
-            return packages.read_package(raw, kind, options["encoding"], options["na"])
+            self._check(options)
+            with one_thread():
+                return self._read_text(options) if self.kind == "text" else self._read_binary(options)
+        except BayescorrError as error:
+            raise BayescorrError(f"Cannot read {self.name!r}. {error}") from None
+
+    def _check(self, options: Options) -> None:
+        if self.kind == "locked":
+            raise BayescorrError(sheets.LOCKED)
+        applicable = _APPLIES.get(self.kind, "encoding na").split()
+        for option in ("sheet", "sep", "decimal", "encoding", "skip", "na"):
+            if getattr(options, option) is not None and option not in applicable:
+                raise BayescorrError(f"{option}= does not apply to a {_NAMES[self.kind]} file. Leave it out.")
+
+    def _read_text(self, options: Options) -> Table:
+        markers = options.na or Markers()
+        encoding = options.encoding
+        if encoding is None and options.usual_encoding and not delimited.shows_its_encoding(self.raw):
+            encoding = options.usual_encoding
+        grid, sep = delimited.read_grid(self.raw, options.sep, encoding, options.skip, markers)
+        return cells.to_table(grid, sep, options.decimal, markers, options.usual_decimal)
+
+    def _read_binary(self, options: Options) -> Table:
+        try:
+            if self.kind == "sheet":
+                markers = options.na or Markers()
+                grid = sheets.read_grid(self.raw, options.sheet, options.skip, markers)
+                return cells.to_table(grid, None, options.decimal, markers, options.usual_decimal)
+            if self.kind == "parquet":
+                return Table(packages.read_parquet(self.raw, options.na))
+            return Table(packages.read_package(self.raw, self.kind, options.encoding, options.na))
         except (BayescorrError, Warning):
             raise
         except Exception as error:  # each reader has error classes of its own
-            message = f"It is not a readable {_NAMES[kind]} file ({error}). Save it again, or as CSV."
+            message = f"It is not a readable {_NAMES[self.kind]} file ({error}). Save it again, or as CSV."
             raise BayescorrError(message) from None
+
+
+def load(source: str | os.PathLike[str] | IO[Any]) -> File:
+    if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
+        raise BayescorrError(f"read_table takes a path or an open file, not {type(source).__name__}.")
+    name = str(getattr(source, "name", "the file") if hasattr(source, "read") else source)
+    if source == "-":
+        if sys.stdin is None:
+            raise BayescorrError("This process has no standard input to read. Give a file's path.")
+        name = "standard input"
+        source = getattr(sys.stdin, "buffer", sys.stdin)
+    try:
+        raw, inner_name = archives.contents(source, name)
+    except BayescorrError as error:
+        raise BayescorrError(f"Cannot read {name!r}. {error}") from None
+    return File(name=name, raw=raw, kind=_kind(raw, inner_name))
 
 
 def read_table(
@@ -93,39 +161,8 @@ def read_table(
     na : collection of str or float, optional
         What marks a missing value besides an empty cell, in place of ``NA``, ``N/A``, ``.`` and the like. A number
         matches by value, in every format and every column. In Stata and SPSS files a value's label matches too.
+        Spreadsheet errors such as ``#DIV/0!`` are missing too, unless `na` is empty.
     """
-    table = read_with_row_names(source, sheet, sep, decimal, encoding, skip, na)
+    options = Options.checked(sheet=sheet, sep=sep, decimal=decimal, encoding=encoding, skip=skip, na=na)
+    table = load(source).read(options).frame
     return table.reset_index(drop=True) if table.index.name == ROW_NAMES else table
-
-
-def read_with_row_names(
-    source: Any,
-    sheet: Any = None,
-    sep: Any = None,
-    decimal: Any = None,
-    encoding: Any = None,
-    skip: Any = None,
-    na: Any = None,
-) -> pd.DataFrame:
-    """As `read_table`, but a first column without a heading, as R and pandas write one, is the index."""
-    if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
-        raise BayescorrError(f"read_table takes a path or an open file, not {type(source).__name__}.")
-    name = (
-        "standard input"
-        if source == "-"
-        else str(getattr(source, "name", "the file") if hasattr(source, "read") else source)
-    )
-    options = {
-        "sheet": sheet,
-        "sep": sep,
-        "decimal": None if decimal is None else arguments.choice("decimal", decimal, (".", ",")),
-        "encoding": encoding,
-        "skip": None if skip is None else arguments.whole("skip", skip, 0),
-        "na": None if na is None else markers_of(na),
-    }
-    if source == "-" and sys.stdin is None:
-        raise BayescorrError("This process has no standard input to read. Give a file's path.")
-    try:
-        return _read(getattr(sys.stdin, "buffer", sys.stdin) if source == "-" else source, name, options)
-    except BayescorrError as error:
-        raise BayescorrError(f"Cannot read {name!r}. {error}") from None

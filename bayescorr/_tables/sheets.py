@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import io
 import re
+import tempfile
 import zipfile
+from pathlib import Path
 from typing import Any
 
 from bayescorr._base.errors import BayescorrError, DataWarning, listing, suggestion, warn
-from bayescorr._tables import grid, headers
+from bayescorr._tables import grid, headers, workbook_xml
 from bayescorr._tables.markers import Markers
+
+LOCKED = "It is protected by a password. Open it in its own program, and save a copy without the password."
 
 
 def _cell_text(value: Any) -> str:
@@ -78,13 +82,41 @@ def _warn_of_unseen_merges(raw: bytes) -> None:
                 )
 
 
-def read_grid(raw: bytes, sheet: str | int | None, skip: int | None, markers: Markers) -> grid.Grid:
-    from python_calamine import CalamineWorkbook
+def _is_locked(raw: bytes) -> bool:
+    from python_calamine import CalamineError, CalamineWorkbook, PasswordError
 
-    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    if "EncryptedPackage".encode("utf-16-le") in raw:
+        return True
+    # calamine gives the reason for a failure only when a file's name tells it the format.
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / ("book.ods" if raw.startswith(b"PK") else "book.xls")
+        path.write_bytes(raw)
+        try:
+            CalamineWorkbook.from_path(str(path)).close()
+        except CalamineError as error:
+            return isinstance(error, PasswordError)
+    return False
+
+
+def read_grid(raw: bytes, sheet: str | int | None, skip: int | None, markers: Markers) -> grid.Grid:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    except CalamineError:
+        if _is_locked(raw):
+            raise BayescorrError(LOCKED) from None
+        raise
+    for name in book.sheet_names if sheet is None else [_sheet_name(book, sheet)]:
+        workbook_xml.check_extent(raw, name)
     page = book.get_sheet_by_name(_sheet_name(book, sheet))
     rows = [[_cell_text(value) for value in row] for row in page.to_python(skip_empty_area=skip is None)]
     row, column = page.start if skip is None and page.start else (0, 0)
+    for cell in workbook_xml.error_cells(workbook_xml.sheet_xml(raw, page.name)):
+        i = cell.row - row
+        j = cell.column - column
+        if cell.text in markers.errors and 0 <= i < len(rows) and 0 <= j < len(rows[i]):
+            rows[i][j] = cell.text
     if page.merged_cell_ranges is None:
         _warn_of_unseen_merges(raw)
     merged = [(a - row, b - column, c - row, d - column) for (a, b), (c, d) in page.merged_cell_ranges or ()]

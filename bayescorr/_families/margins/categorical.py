@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -14,10 +13,10 @@ from bayescorr._base import limits
 from bayescorr._base.errors import BayescorrError, DataWarning, Note, listing
 from bayescorr._engine.jit import Array
 from bayescorr._families.margins.base import Margin, Reading, Response
+from bayescorr._tables.answers import missing_codes, non_answers
 from bayescorr._tables.lookup import first_row, fold, is_factor
 
 _EVENTS = ("yes", "y", "t", "present", "positive")  # words that leave no doubt which value is the event
-_NO_ANSWER = re.compile(r"(do ?n.?t|do not) know|refus|no answer|not (applicable|asked|answered)|prefer not|missing")
 
 
 def _levels(column: pd.Series) -> list[Any]:
@@ -75,11 +74,18 @@ def _follows_codes(levels: list[Any], coded: list[list[Any]]) -> bool:
     return any([label for label in labels if label in own] == own for labels in trimmed)
 
 
+def _unranked(column: pd.Series, levels: list[Any]) -> list[Any]:
+    """The levels in use that seem to stand for no answer."""
+    if is_factor(column) and not all(isinstance(level, int) for level in levels):
+        return [level for level in non_answers(column.cat.categories.tolist()) if level in levels]
+    return missing_codes(levels) if all(isinstance(level, int) for level in levels) else []
+
+
 def _ordered_levels(column: pd.Series, coded: list[list[Any]], notes: list[Note]) -> list[Any]:
     levels = _levels(column)
     if is_factor(column) and not (column.cat.ordered or _follows_codes(levels, coded)):
         raise unordered(column)
-    if unranked := [level for level in levels if _NO_ANSWER.search(fold(level))]:
+    if unranked := _unranked(column, levels):
         text = (
             f"{listing(unranked)} is ranked among the categories of {column.name!r}, but looks like no answer. If "
             "so, make it missing, as with na= when a file is read."
@@ -111,6 +117,8 @@ def _ordinal_levels(column: pd.Series, coded: list[list[Any]], notes: list[Note]
             f"No row used has category {listing(empty)} of {column.name!r}. An empty category has no "
             "threshold of its own and is left out; the correlation is not affected."
         )
+        if not is_factor(column) and levels[-1] in (8, 9) and 7 in empty:
+            text += f" If {levels[-1]} is a code for no answer, make it missing, as with na= when a file is read."
         notes.append(Note(DataWarning, text))
     return levels
 
