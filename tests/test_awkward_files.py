@@ -6,6 +6,7 @@ import io
 import lzma
 import os
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,11 @@ def small_limits(monkeypatch):
     monkeypatch.setattr(sizes, "_HELD_BYTES", 2**10)
 
 
+def pipe(content):
+    """A stream that does not tell its size."""
+    return SimpleNamespace(read=io.BytesIO(content).read)
+
+
 def peak_while_refusing(source):
     tracemalloc.start()
     try:
@@ -52,7 +58,7 @@ def peak_while_refusing(source):
 @pytest.mark.parametrize("packing", PACKINGS)
 def test_a_table_past_the_limit_is_never_held(packing, small_limits, monkeypatch):
     monkeypatch.setattr(sizes, "_PIECE_BYTES", 2**15)
-    assert peak_while_refusing(io.BytesIO(PACKINGS[packing](b"1,2\n" * (LIMIT // 4 + 1)))) < 0.6 * LIMIT
+    assert peak_while_refusing(pipe(PACKINGS[packing](b"1,2\n" * (LIMIT // 4 + 1)))) < 0.6 * LIMIT
 
 
 def test_a_file_past_the_limit_is_not_read(small_limits, tmp_path):
@@ -65,7 +71,7 @@ def test_a_file_past_the_limit_is_not_read(small_limits, tmp_path):
 
 @pytest.mark.parametrize("packing", [name for name in PACKINGS if name != "workbook"])
 def test_a_large_table_within_the_limit_is_read(packing, small_limits):
-    same(read(PACKINGS[packing](csv(DATA).encode())), DATA)
+    same(bc.read_table(pipe(PACKINGS[packing](csv(DATA).encode()))), DATA)
 
 
 def test_a_large_stream_is_read_though_the_disk_fills(small_limits, monkeypatch):
@@ -74,7 +80,7 @@ def test_a_large_stream_is_read_though_the_disk_fills(small_limits, monkeypatch)
             return super().write(data[: 700 - self.tell()])
 
     monkeypatch.setattr("tempfile.TemporaryFile", lambda buffering: Filling())
-    same(read(csv(DATA)), DATA)
+    same(bc.read_table(pipe(csv(DATA).encode())), DATA)
 
 
 def test_a_compressed_spss_file_is_measured_unpacked(tmp_path, monkeypatch):

@@ -187,6 +187,7 @@ OPTIONS = {
     "sep for the counts": (tall().to_csv(sep=":"), sheet(), "--sep :"),
     "skip for the counts": (TITLE + tall().to_csv(sep="\t"), sheet(), "--skip 2"),
     "skip for both": (TITLE + tall().to_csv(sep="\t"), TITLE + sheet().to_csv(index=False, sep="\t"), "--skip 2"),
+    "skip for the sheet": (tall(), TITLE + sheet().to_csv(index=False, sep="\t"), "--skip 2"),
     "its own skip": (tall(), TITLE + sheet().to_csv(index=False, sep="\t"), "--covariates-skip 2"),
     "sheet for the sheet": (tall(), workbook(other=wide(), samples=sheet()), "--sheet samples"),
     "sheet for the counts": (workbook(other=wide(), counts=tall().reset_index()), sheet(), "--sheet counts"),

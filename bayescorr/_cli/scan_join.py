@@ -164,6 +164,14 @@ def _preferring(candidates: list[_Candidate], preferred: list[_Candidate]) -> li
     return preferred if any(2 * candidate.match.n_found >= most for candidate in preferred) else candidates
 
 
+def _is_rival(other: _Candidate, best: _Candidate) -> bool:
+    """Whether a candidate matches enough samples to be the one that is meant, though another matches more."""
+    best_is_convincing = best.theirs.is_labelled and best.match.n_found == len(best.ours.names)
+    is_unlikely = other.repeated is not None or (best_is_convincing and not other.theirs.is_labelled)
+    share_needed = 0.9 if is_unlikely else 0.5
+    return other.match.n_found >= share_needed * best.match.n_found
+
+
 def _best_and_rivals(candidates: list[_Candidate], used: Collection[str]) -> list[_Candidate]:
     """Those of the candidates that could be what is meant, with the best first."""
     covariates = set(map(unpadded, used))
@@ -183,7 +191,7 @@ def _best_and_rivals(candidates: list[_Candidate], used: Collection[str]) -> lis
 
     kept.sort(key=lambda c: (c.match.n_found, c.repeated is None, not c.ours.is_numeric, c.theirs.is_labelled))
     best = kept.pop()
-    return [best, *(c for c in reversed(kept) if c.match.n_found >= (0.9 if c.repeated else 0.5) * best.match.n_found)]
+    return [best, *(c for c in reversed(kept) if _is_rival(c, best))]
 
 
 def _check_agreement(rivals: list[_Candidate]) -> None:

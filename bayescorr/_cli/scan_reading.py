@@ -14,12 +14,14 @@ from bayescorr._base.errors import BayescorrError, DataWarning, listing, warn
 from bayescorr._cli import options
 from bayescorr._tables import preambles
 from bayescorr._tables.cells import Table
+from bayescorr._tables.grid import NUMBER
 from bayescorr._tables.lookup import headers_like
 from bayescorr._tables.markers import Markers
 from bayescorr._tables.read import File, Options, load
 
 Given = dict[str, Any]  # reading options by name, without those that were not given
 
+_LAYOUT = ("sheet", "sep", "skip")
 _OPTION_IN_ADVICE = re.compile(rf"(?<![\w'\"`])({'|'.join(options.READING)})=(?=(['\"\d])?)")
 
 
@@ -39,6 +41,9 @@ class _Attempt(NamedTuple):
     @property
     def headers(self) -> list[str]:
         return list(map(str, self.outcome.frame.columns)) if isinstance(self.outcome, Table) else []
+
+    def has_one_of(self, names: Collection[str]) -> bool:
+        return any(headers_like(name, self.headers) for name in names)
 
     def accept(self, prefix: str = "") -> Table:
         """Give its warnings and its table, or raise its error. Their advice names the flags with this prefix."""
@@ -73,8 +78,18 @@ def _subsets(given: Given, names: Collection[str]) -> Iterator[Given]:
             yield {name: given[name] for name in chosen}
 
 
-def _leaving_out(file: File, shared: Given) -> tuple[_Attempt, Given] | None:
-    """A reading without some of the options, which were then meant for another file; and those options."""
+def _has_numbers_for_headers(attempt: _Attempt) -> bool:
+    return 2 * sum(bool(NUMBER.fullmatch(header)) for header in attempt.headers) > len(attempt.headers)
+
+
+def _leaving_out(file: File, shared: Given, with_all: _Attempt) -> tuple[_Attempt, Given]:
+    """The reading without any options that seem to be meant for another file, and those options."""
+    if len(with_all.headers) > 1:
+        if shared.get("skip") and _has_numbers_for_headers(with_all):
+            attempt = _attempt(file, Options.checked(**shared | {"skip": None}))
+            if len(attempt.headers) == len(with_all.headers) and not _has_numbers_for_headers(attempt):
+                return attempt, {"skip": shared["skip"]}
+        return with_all, {}
     optional = [name for name in shared if name != "na"]
     for kept in _subsets(shared, optional):
         left_out = {name: shared[name] for name in optional if name not in kept}
@@ -83,7 +98,7 @@ def _leaving_out(file: File, shared: Given) -> tuple[_Attempt, Given] | None:
         attempt = _attempt(file, Options.checked(na=shared.get("na"), **kept))
         if len(attempt.headers) > 1:
             return attempt, left_out
-    return None
+    return with_all, {}
 
 
 def _markers_for_covariates(shared: Given) -> Markers | None:
@@ -101,10 +116,10 @@ def _read_covariates(file: File, shared: Given, own: Given, used: Collection[str
     base = Options.checked(usual_decimal=shared.get("decimal"), usual_encoding=shared.get("encoding"), **own)
     if base.na is None:
         base = replace(base, na=_markers_for_covariates(shared))
-    layouts = [name for name in ("sheet", "sep", "skip") if name not in own]
+    layouts = [name for name in _LAYOUT if name not in own]
     for layout in _subsets(shared, layouts):
         attempt = _attempt(file, replace(base, **layout))
-        if any(headers_like(name, attempt.headers) for name in used):
+        if attempt.has_one_of(used):
             break
     return attempt  # failing that, the last, which has none of them
 
@@ -125,14 +140,14 @@ def _warn_of_kept_zeros(file: File, table: Table, shared: Given, own: Given, use
 
 
 def _read_pairs(file: File, shared: Given) -> _Attempt:
+    """The file as it seems to be written; or if that fails, under the fewest shared options that succeed."""
     base = Options(usual_encoding=shared.get("encoding"), usual_decimal=shared.get("decimal", "."))
-    attempts = (
-        _attempt(file, replace(base, **layout)) for layout in reversed(list(_subsets(shared, ["sheet", "sep"])))
-    )
-    first = next(attempts)
-    if len(first.headers) > 1:
-        return first
-    return next((attempt for attempt in attempts if len(attempt.headers) > 1), first)
+    attempts = []
+    for layout in sorted(_subsets(shared, _LAYOUT), key=len):
+        attempts.append(_attempt(file, replace(base, **layout)))
+        if len(attempts[-1].headers) > 1:
+            return attempts[-1]
+    return attempts[0]
 
 
 def _is_same_file(first: str, second: str) -> bool:
@@ -146,20 +161,20 @@ def read_tables(path: str, given: dict[str, Any], used: Collection[str]) -> Tabl
     file = load(path)
     with_all = _attempt(file, Options.checked(**shared))
     measurements = with_all
-    left_out: Given = {}
-    if len(with_all.headers) < 2 and (given["covariates"] or given["pairs"]):
-        measurements, left_out = _leaving_out(file, shared) or (with_all, {})
+    pairs = _read_pairs(load(given["pairs"]), shared) if given["pairs"] else None
 
     covariates = None
     if given["covariates"]:
         sheet_file = load(given["covariates"])
-        for_sheet = dict(shared)
+        measurements, left_out = _leaving_out(file, shared, with_all)
         if _is_same_file(path, given["covariates"]):
-            for_sheet.pop("sheet", None)
-        covariates = _read_covariates(sheet_file, for_sheet, left_out | own, used)
-    pairs = _read_pairs(load(given["pairs"]), shared) if given["pairs"] else None
-    if left_out and not any(other and other.headers for other in (covariates, pairs)):
-        measurements = with_all  # the options suit no file
+            shared.pop("sheet", None)
+        covariates = _read_covariates(sheet_file, shared, left_out | own, used)
+        if left_out and not covariates.has_one_of(used):  # the options do not suit that file either
+            measurements = with_all
+            covariates = _read_covariates(sheet_file, shared, own, used)
+    elif pairs and pairs.headers and not with_all.headers and "sheet" in shared and file.kind != "sheet":
+        measurements = _leaving_out(file, shared, with_all)[0]
 
     tables = Tables(
         measurements=measurements.accept(),

@@ -48,24 +48,24 @@ def _are_padded_codes(cells: pa.Array) -> bool:
     return bool(widths["min"] == widths["max"] >= 3)
 
 
-def _may_be_labels(cells: pa.Array) -> bool:
+def _may_be_labels(cells: pa.Array, named: bool) -> bool:
     """A quick look, which rules out nearly every column of measurements."""
     first = [cell.replace(POINT, ".") for cell in cells[:_GLANCE].to_pylist()]
     if all(cell.isdecimal() for cell in first):
-        return bool(pc.any(pc.and_(pc.starts_with(cells, "0"), pc.greater(pc.binary_length(cells), 1))).as_py())
-    return all(re.fullmatch(r"\d+[eE]\d+|\d+\.[1-9]\d?", cell) for cell in first)
+        return _any_match(cells, r"0\d+|\d+[eE]\d+")
+    return named or all(re.fullmatch(r"\d+(?:[eE]\d+|\.[1-9]\d?)?", cell) for cell in first)
 
 
 def are_labels(name: str, text: pa.Array) -> bool:
     """Whether a column of numbers must stay text. A model still takes it as numbers, unless it is a factor there."""
     named = is_heading_of_labels(name)
     cells = text.drop_null()
-    if not len(cells) or not (named or _may_be_labels(cells)):
+    if not len(cells) or not _may_be_labels(cells, named):
         return False
     cells = pc.replace_substring(pc.unique(cells), POINT, ".")
     if _all_match(cells, r"\d+"):
         return _any_match(cells, r"0\d+") and (named or _are_padded_codes(cells) or _would_merge(cells))
-    if _all_match(cells, r"\d+[eE]\d+"):  # wells and clones, such as 1E5
+    if _all_match(cells, r"\d+(?:[eE]\d+)?"):  # wells and clones, such as 1E5
         return named or _would_merge(cells)
     if _all_match(cells, r"\d+\.[1-9]\d?"):  # numbered items, where 1.10 follows 1.9
         return _would_merge(cells)

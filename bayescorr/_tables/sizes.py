@@ -23,8 +23,12 @@ def check_size(n_bytes: int) -> None:
         )
 
 
-def _size_on_disk(stream: IO) -> int | None:
+def _known_size(stream: IO) -> int | None:
     """The bytes that are left in an ordinary file. None for a pipe, or a stream that unpacks as it is read."""
+    if isinstance(stream, io.BytesIO):
+        position = stream.tell()
+        end = stream.seek(0, os.SEEK_END)
+        return end - stream.seek(position)
     binary = stream.buffer if isinstance(stream, io.TextIOWrapper) else stream
     file = getattr(binary, "raw", binary)
     if not isinstance(file, io.FileIO):
@@ -77,7 +81,7 @@ def _by_way_of_disk(pieces: Iterator[bytes]) -> list[bytes]:
 
 def read_whole(stream: IO) -> bytes:
     """All of a file, a pipe or another stream that the caller opened."""
-    size = _size_on_disk(stream)
+    size = _known_size(stream)
     if size is not None:
         check_size(size)
         return b"".join(_pieces(stream))
