@@ -134,6 +134,17 @@ def test_a_row_counter_is_neither_the_key_nor_a_gene(heading):
     assert "'lib-1'" in run(counted(wide().reset_index()), counted(sheet([f"t{k}" for k in COUNTER])), status=2).stderr
 
 
+def test_a_run_order_in_both_files_is_not_the_key():
+    assert_right(run(wide().assign(run=COUNTER), sheet().assign(run=COUNTER), "--responses", ",".join(GENES)))
+    strangers = sheet([f"t{k}" for k in COUNTER]).assign(run=COUNTER)
+    assert "No sample" in run(wide().assign(run=COUNTER), strangers, status=2).stderr
+
+
+def test_a_few_equal_numbers_under_one_heading_are_not_a_key():
+    covariates = pd.DataFrame({"dose": DOSE, "ACTB": [VALUES[5, 0], *range(-N + 1, 0)]})
+    assert_right(run(wide().to_csv(index=False), covariates))
+
+
 def test_numeric_ids_under_two_headings_are_joined():
     ids = np.arange(N) * 7 + 1000
     assert_right(run(wide(ids), sheet(ids, "SampleID")))

@@ -21,7 +21,7 @@ from bayescorr._tables.grid import NUMBER, ROW_NAMES
 from bayescorr._tables.labels import is_heading_of_labels
 from bayescorr._tables.lookup import header_for, unpadded
 from bayescorr._tables.markers import MISSING
-from bayescorr._tables.spellings import Match, Names, as_names, match_names
+from bayescorr._tables.spellings import Match, Names, as_names, counts_rows, match_names
 
 HEADER = "header"  # the heading of the key that a table with its variables in rows has
 _MOST_TEXT_COLUMNS = 20  # that are tried as the measurements' key
@@ -47,6 +47,11 @@ class Key:
     @cached_property
     def is_numeric(self) -> bool:
         return all(NUMBER.fullmatch(name) for name in self.names if name not in MISSING)
+
+    @property
+    def only_counts(self) -> bool:
+        """Whether it runs 1, 2, 3, ... under a heading that does not say that these are names."""
+        return counts_rows(self.names) and not self.is_labelled
 
     @property
     def is_labelled(self) -> bool:
@@ -146,9 +151,10 @@ def _is_plausible(candidate: _Candidate, is_asked: bool) -> bool:
         return False
     if candidate.ours.is_counter and not candidate.shares_heading:
         return is_asked and n_found == n_samples
-    if candidate.ours.is_column and candidate.ours.is_numeric and not candidate.shares_heading:
+    if candidate.ours.is_column and candidate.ours.is_numeric:
         is_headed_as_key = is_asked or candidate.theirs.is_labelled or not candidate.theirs.is_column
-        if not is_headed_as_key or 2 * n_found < min(n_samples, len(candidate.theirs.names)):
+        finds_most = 2 * n_found >= min(n_samples, len(candidate.theirs.names))
+        if sum([is_headed_as_key, candidate.shares_heading, finds_most]) < 2:  # any one may be chance
             return False
     if is_asked or candidate.repeated is None:
         return True
@@ -282,7 +288,7 @@ def join(keys: list[Key], n_rows: int, sheet_keys: list[Key], wanted: str | None
     real_names = _real_names(keys, sheet_keys)
     sheet_has_names = any(not key.is_counter and key.is_labelled for key in sheet_keys)
     if real_names is not None and sheet_has_names:  # then row numbers must not stand in for names that fail to match
-        candidates = [candidate for candidate in candidates if not candidate.ours.is_counter]
+        candidates = [c for c in candidates if c.ours is real_names or not c.ours.only_counts]
     if not candidates:
         if real_names is not None:
             raise _no_match(real_names, sheet_keys)
