@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import errno
 import os
-import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from bayescorr._base import drafts
 from bayescorr._base.errors import BayescorrError
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # a full disk, a full quota, and a limit on a file's size
 
 
 def located(path: str | os.PathLike[str]) -> Path:
@@ -46,11 +49,22 @@ def _pass_on_access(target: Path, draft: Path) -> None:
             draft.chmod(old.st_mode & 0o707)
 
 
+def _failed_write(error: BaseException) -> OSError | None:
+    """The system's error behind this one, if any. After a full disk, matplotlib's PDF writer fails again in closing."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, OSError) and cause.errno in NO_ROOM:
+            return cause
+        cause = cause.__context__
+    return error if isinstance(error, OSError) else None
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A draft path that takes the place of `path` if the block ends without an error."""
     target = check_writable(path)
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    drafts.remove_abandoned(target)
+    draft = drafts.draft_for(target)
     try:
         draft.touch(0o600 if target.exists() else 0o666, exist_ok=False)
         yield draft
@@ -59,7 +73,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.exists():
             _pass_on_access(target, draft)
         os.replace(draft, target)
-    except OSError as error:
-        raise BayescorrError(f"Cannot write {os.fspath(path)!r}: {error}. It was left as it was.") from None
+    except Exception as error:
+        failure = _failed_write(error)
+        if failure is None:
+            raise
+        reason = os.strerror(failure.errno) if failure.errno else str(failure)
+        remedy = "Free some space, or choose another place." if failure.errno in NO_ROOM else "Choose another place."
+        raise BayescorrError(f"Cannot write {os.fspath(path)!r}: {reason}. It was left as it was. {remedy}") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()

@@ -10,7 +10,6 @@ from __future__ import annotations
 import hashlib
 import os
 import pickle
-import secrets
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -24,6 +23,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from platformdirs import user_cache_dir
+
+from bayescorr._base import drafts
 
 PACKAGE = Path(__file__).parent.parent
 COMPILED = ("_engine", "_families", "_bootstrap")  # all compiled code, and every constant in it, is in these folders
@@ -49,7 +50,8 @@ def _folders(source: Path) -> list[Path]:
 
 
 def _write(path: Path, content: bytes) -> bool:
-    draft = path.with_suffix(f".{secrets.token_hex(8)}.part")
+    drafts.remove_abandoned(path)
+    draft = drafts.draft_for(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         draft.write_bytes(content)

@@ -11,7 +11,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from bayescorr._base.atomic import located, replacing
+from bayescorr._base.atomic import NO_ROOM, located, replacing
 from bayescorr._base.errors import BayescorrError
 
 
@@ -67,4 +67,8 @@ class Journal:
             with self.path.open("a", encoding="utf-8") as file:
                 file.write(json.dumps(batch, separators=(",", ":")) + "\n")
         except OSError as error:
-            raise self._refuse(f"cannot be written: {error.strerror}.") from None
+            remedy = "Free some space" if error.errno in NO_ROOM else "Make it writable"
+            raise BayescorrError(
+                f"Cannot write the checkpoint {str(self.path)!r}: {error.strerror}. The work that it holds is safe. "
+                f"{remedy} or move it, and run again to resume."
+            ) from None

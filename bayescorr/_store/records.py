@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 from collections.abc import Iterator
@@ -36,15 +37,24 @@ def _plain(value: Any) -> Any:
     )
 
 
+def _as_netcdf(groups: dict[str, xr.Dataset]) -> bytes:
+    """The whole file, in memory. HDF5 must never meet a full disk: after a failed write, it crashes the process."""
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:
+        for name, group in groups.items():
+            numeric = [key for key, value in group.items() if value.dtype.kind in "fi" and value.ndim and value.size]
+            encoding = {key: {"fletcher32": True} for key in numeric}  # checksums, so that damage is noticed
+            place = file if name == "/" else file.create_group(name)
+            group.dump_to_store(xr.backends.H5NetCDFStore(place, mode="w"), encoding=encoding)
+    return content.getvalue()
+
+
 def write(path: str | os.PathLike[str], record: Record) -> None:
     description = json.dumps(record.description, default=_plain)
     attrs = {"format": FORMAT, "format_version": record.version, "bayescorr": __version__, "description": description}
     groups = {"/": xr.Dataset(attrs=attrs)} | record.groups
     with replacing(path) as draft:
-        for k, (name, group) in enumerate(groups.items()):
-            numeric = [key for key, value in group.items() if value.dtype.kind in "fi" and value.ndim and value.size]
-            encoding = {key: {"fletcher32": True} for key in numeric}  # checksums, so that damage is noticed
-            group.to_netcdf(draft, mode="a" if k else "w", group=name, engine="h5netcdf", encoding=encoding)
+        draft.write_bytes(_as_netcdf(groups))
 
 
 def _read(path: Path) -> Record:
