@@ -8,14 +8,13 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeAlias
 
-from bayescorr._base import arguments
+from bayescorr._base import arguments, workers
 from bayescorr._base.errors import BayescorrError
 from bayescorr._base.process import can_start_workers
 
 Finished: TypeAlias = Generator[tuple[Any, Any], None, None]  # each batch with its result, in any order
 
 _WORTH_PROCESSES = 8.0  # seconds of work left, below which starting workers costs more than it saves
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Job(NamedTuple):
@@ -45,15 +44,9 @@ def _on_executor(executor: Any, job: Job, batches: Sequence[Any], in_flight: int
 
 
 def _on_processes(n_jobs: int, job: Job, batches: Sequence[Any]) -> Finished:
-    # Unlike the standard pool, loky needs no __main__ guard and can send a notebook's functions.
-    from loky import get_reusable_executor
-
-    pool = get_reusable_executor(n_jobs - 1, env=_ONE_THREAD)
-    try:
-        yield from _on_executor(pool, job, batches, 3 * (n_jobs - 1), helping=True)
-    except BaseException:
-        pool.shutdown(kill_workers=True)
-        raise
+    n_workers = n_jobs - 1
+    with workers.borrowed(n_workers) as pool:
+        yield from _on_executor(pool, job, batches, 3 * n_workers, helping=True)
 
 
 def _locally(n_jobs: int, job: Job, batches: Sequence[Any]) -> Finished:
