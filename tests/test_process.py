@@ -158,3 +158,15 @@ print(model.fit_mle().status, model.fit_map().status, model.sample(seed=1).relia
 """
     assert python(code, **install).split() == ["converged", "converged", "True"]
     assert not list(install["cwd"].rglob("*.nb[ci]"))
+
+
+@pytest.mark.lengthy
+def test_numbas_switch_is_named_by_the_library_and_the_command():
+    def last_line(*arguments):
+        environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+        done = subprocess.run([sys.executable, *arguments], env=environment, capture_output=True, text=True)
+        return done.stderr.splitlines()[-1]
+
+    assert "BayescorrError: bayescorr cannot run" in last_line("-c", "import bayescorr; bayescorr.Model")
+    assert last_line("-m", "bayescorr", "demo").startswith("Error: ")
+    assert "NUMBA_DISABLE_JIT" in last_line("-m", "bayescorr", "demo")

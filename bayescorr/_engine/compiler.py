@@ -17,13 +17,24 @@ import numba
 from numba.core import types
 from numba.core.compiler import Compiler
 
+from bayescorr._base.errors import BayescorrError
 from bayescorr._engine.cache import cache_for
 
 _IS_TESTED = (0, 65) <= numba.version_info.short <= (0, 68)
 
 
+def _check_jit_is_on() -> None:
+    """Our kernels work on raw pointers, so they cannot run as plain Python."""
+    if numba.config.DISABLE_JIT:
+        raise BayescorrError(
+            "bayescorr cannot run without numba's compiler, which NUMBA_DISABLE_JIT has switched off. Unset that "
+            "environment variable (or DISABLE_JIT in numba's configuration), and start Python again."
+        )
+
+
 def _library(compiler: Compiler, name: str, attributes: tuple[str, ...]) -> Any:
     """Where the function's code will go, with these LLVM attributes."""
+    _check_jit_is_on()  # numba's configuration can change after our import
     library = compiler.state.library = compiler.state.targetctx.codegen().create_library(name)
     add = library.add_ir_module
 
@@ -88,6 +99,7 @@ def _once_for_all_constants(dispatcher: Any) -> Any:
 
 
 def _jit(pipeline: type, function: Callable[..., Any], **settings: Any) -> Any:
+    _check_jit_is_on()
     settings.setdefault("forceinline", False)  # or it would be inherited from whichever caller comes first
     jit = numba.njit(**settings, no_cfunc_wrapper=True, pipeline_class=pipeline if _IS_TESTED else Compiler)
     return _once_for_all_constants(jit(function))
