@@ -12,6 +12,7 @@ from pytensor.raise_op import CheckAndRaise
 from bayescorr._base.errors import BayescorrError
 from bayescorr._bayes import inputs, labels
 from bayescorr._bayes.graphs import pairs
+from bayescorr._bayes.graphs.pair_axis import as_pair
 from bayescorr._bayes.target import Target
 from bayescorr._engine.jit import Array
 from bayescorr._families.links import Rho
@@ -95,7 +96,7 @@ class _AnyPair:
 
     def logp(self, y: Any, rows: Any, _: Any) -> Any:
         predictors = {name: rows[at] for name, at in self.at.items()}
-        rho, y = Rho.of(predictors["beta"]), self._checked(y, rows[:, 1])
+        rho, y = Rho.of(predictors["beta"]), self._checked(as_pair(y), rows[:, 1])
         return rows[:, 0] * self.family.density(pt, y, predictors, rho, self.states)
 
     def random(self, rows: Array, _: Array, rng: np.random.Generator, size: Any = None) -> Array:

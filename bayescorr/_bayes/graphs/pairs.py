@@ -15,6 +15,7 @@ from pytensor.tensor.random import basic as random
 from pytensor.tensor.random.utils import normalize_size_param
 
 from bayescorr._base.errors import BayescorrError
+from bayescorr._bayes.graphs.pair_axis import as_pair, check_shape
 from bayescorr._families.bernoulli import Bernoulli, correlation_bounds
 from bayescorr._families.links import Rho
 from bayescorr._families.normal import Normal
@@ -147,6 +148,7 @@ class BivariateNormal(Continuous):
         rho : tensor_like
             The correlation.
         """
+        check_shape(kwargs.get("shape"))
         return super().dist([_per_response("mu", mu), _per_response("sigma", sigma), rho], **kwargs)
 
     @staticmethod
@@ -155,7 +157,7 @@ class BivariateNormal(Continuous):
 
     @staticmethod
     def logp(value: Any, mu: Any, sigma: Any, rho: Any) -> Any:
-        logp = Normal().density(pt, value, _by_part(mean=mu, scale=pt.log(sigma)), Rho.of(rho))
+        logp = Normal().density(pt, as_pair(value), _by_part(mean=mu, scale=pt.log(sigma)), Rho.of(rho))
         return _NormalRV.checked(_if_regular(rho, logp), mu, sigma, rho)
 
 
@@ -193,6 +195,7 @@ class BivariateStudentT(Continuous):
         rho : tensor_like
             The correlation.
         """
+        check_shape(kwargs.get("shape"))
         return super().dist([nu, _per_response("mu", mu), _per_response("sigma", sigma), rho], **kwargs)
 
     @staticmethod
@@ -201,7 +204,7 @@ class BivariateStudentT(Continuous):
 
     @staticmethod
     def logp(value: Any, nu: Any, mu: Any, sigma: Any, rho: Any) -> Any:
-        logp = pair_density(pt, value, _by_part(mean=mu, scale=pt.log(sigma)), Rho.of(rho), nu)
+        logp = pair_density(pt, as_pair(value), _by_part(mean=mu, scale=pt.log(sigma)), Rho.of(rho), nu)
         return _StudentRV.checked(_if_regular(rho, logp), nu, mu, sigma, rho)
 
 
@@ -249,6 +252,7 @@ class BivariateBernoulli(Discrete):
             raise BayescorrError("BivariateBernoulli needs either p or logit_p. Give one of them.")
         if p is not None:
             logit_p = pt.log(p := _per_response("p", p)) - pt.log1p(-p)
+        check_shape(kwargs.get("shape"))
         return super().dist([_per_response("logit_p", logit_p), rho], **kwargs)
 
     @staticmethod
@@ -257,6 +261,7 @@ class BivariateBernoulli(Discrete):
 
     @staticmethod
     def logp(value: Any, logit_p: Any, rho: Any) -> Any:
+        value = as_pair(value)
         logp = Bernoulli().density(pt, value, _by_part(mean=logit_p), Rho.of(rho))
         return _BernoulliRV.checked(_if_codes(value, 1, logp), logit_p, rho)
 
@@ -311,6 +316,7 @@ class BivariateProbit(Discrete):
         rho : tensor_like
             The latent (tetrachoric) correlation.
         """
+        check_shape(kwargs.get("shape"))
         return super().dist([_per_response("mu", mu), rho], **kwargs)
 
     @staticmethod
@@ -319,7 +325,7 @@ class BivariateProbit(Discrete):
 
     @staticmethod
     def logp(value: Any, mu: Any, rho: Any) -> Any:
-        return _ProbitRV.checked(_log_cell(value, mu, _AT_ZERO, rho), mu, rho)
+        return _ProbitRV.checked(_log_cell(as_pair(value), mu, _AT_ZERO, rho), mu, rho)
 
 
 class _OrdinalRV(_PairRV):
@@ -361,6 +367,7 @@ class BivariateOrdinal(Discrete):
                 "cutpoints must be one vector for both responses, or a tuple with each one's own, as in "
                 "cutpoints=([-1, 0, 1], [0, 2])."
             )
+        check_shape(kwargs.get("shape"))
         return super().dist([_per_response("mu", mu), *each, rho], **kwargs)
 
     @staticmethod
@@ -369,4 +376,4 @@ class BivariateOrdinal(Discrete):
 
     @staticmethod
     def logp(value: Any, mu: Any, first: Any, second: Any, rho: Any) -> Any:
-        return _OrdinalRV.checked(_log_cell(value, mu, (first, second), rho), mu, first, second, rho)
+        return _OrdinalRV.checked(_log_cell(as_pair(value), mu, (first, second), rho), mu, first, second, rho)
