@@ -67,8 +67,17 @@ def pareto_smoothed(log_weights: Array) -> tuple[Array, float]:
         return smoothed, float(k)
 
 
+def _without_tied_ends(log_density: Array) -> Array:
+    """ArviZ 1 refuses weights whose largest are all equal, as repeated draws make them. This parts them negligibly."""
+    ordered = np.sort(log_density, axis=None)
+    if min(np.ptp(ordered[:5]), np.ptp(ordered[-5:])) > 1e-9:
+        return log_density
+    return log_density - ordered[-1] + np.linspace(0, 1e-6, log_density.size).reshape(log_density.shape)
+
+
 def power_scaling(draws: Array, log_density: Array) -> Array:
     """How far each parameter's posterior moves when one factor, given by its log density, is power-scaled."""
+    log_density = _without_tied_ends(log_density)
     data = inference_data({"posterior": _dataset(draws), "log_prior": _dataset(log_density[..., None])})
     with _quiet() as az:
         return np.asarray((az.psense(data, group="prior") if _DATA_TREES else az.psens(data, component="prior"))["x"])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import logsumexp
 
-from bayescorr._bayes import compat
+from bayescorr._bayes import weights as importance_weights
 from bayescorr._engine import block
 from bayescorr._engine.evaluate import evaluate
 from bayescorr._engine.jit import Array
@@ -27,10 +27,11 @@ def leave_one_out(problem: Problem, thetas: Array, efficiency: float) -> Array:
     """For one observation in each row: its elpd, its effective parameters and its Pareto k, as three rows."""
     problem, place = problem.merged()
     n_draws = thetas.shape[0] * thetas.shape[1]
+    draws_differ = bool(np.ptp(thetas, axis=1).any())
     size, results = max(2, 2**21 // n_draws), []
     for start in range(0, problem.n_rows, size):
         values = pointwise(problem, thetas, slice(start, start + size))
-        elpd, k = compat.leave_one_out(values, efficiency)
+        elpd, k = importance_weights.leave_one_out(values, efficiency, draws_differ)
         results.append([elpd, logsumexp(values, axis=(0, 1)) - np.log(n_draws) - elpd, k])
     return np.concatenate(results, axis=1)[:, place]
 

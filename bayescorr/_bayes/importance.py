@@ -10,9 +10,9 @@ import numpy as np
 
 from bayescorr._base.errors import BayescorrError
 from bayescorr._base.progress import progress_bar
-from bayescorr._bayes import compat
 from bayescorr._bayes.nuts import Chains, Settings
 from bayescorr._bayes.target import Target
+from bayescorr._bayes.weights import pareto_smoothed
 from bayescorr._engine import block
 from bayescorr._engine.evaluate import add_likelihoods
 from bayescorr._engine.jit import Array
@@ -68,7 +68,7 @@ def run(target: Target, settings: Settings) -> tuple[Chains, float, float]:
             "sampler='importance' found almost no possible values around the mode, so this posterior is far from "
             "normal. Use the default sampler."
         )
-    log_weights, pareto_k = compat.pareto_smoothed((values - proposed)[possible])
+    log_weights, pareto_k = pareto_smoothed((values - proposed)[possible])
     counts, most = (_counts(np.exp(log_weights), size, rng) for size in (total, 2 * len(z) // 3))
     share = most.sum() / (most @ most)  # from the most draws that could be asked for, so that few do not hide a fault
     draws = rng.permutation(np.repeat(thetas[possible], counts, axis=0)).reshape(settings.chains, settings.draws, -1)
