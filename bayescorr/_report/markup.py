@@ -10,25 +10,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bayescorr._base.text import printable
+from bayescorr._report import latex
 
 Row = list[str]
-
-_LATEX = {
-    **{c: f"\\{c}" for c in "&%$#_{}"},
-    **{c: f"{{{c}}}" for c in "[]*`'"},  # which would join with what comes before
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}", "≤": r"$\leq$", "≥": r"$\geq$", "−": "$-$",
-}  # fmt: skip
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
-    "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-)
-_LATEX |= {
-    unicodedata.lookup(
-        f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name.lower().replace('mbda', 'mda')}"
-    ): f"$\\{name}$"
-    for name in _GREEK.split()
-}
 
 
 class Table(NamedTuple):
@@ -71,19 +55,16 @@ def _markdown(table: Table) -> str:
     return "\n".join([*(f"| {' | '.join(row)} |" for row in rows), "", *notes])
 
 
-def _for_latex(text: str) -> str:
-    text = re.sub(r"(?<![^\s(])-(?=\d|inf\b|\s)", "−", text)
-    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(c, c) for c in text))
-
-
 def _latex(table: Table) -> str:
-    """It needs no package."""
-    header, sections, notes = table.escaped(_for_latex)
+    """It needs no package, unless a comment at its top says so."""
+    header, sections, notes = table.escaped(latex.escape)
     lines = [f"\\begin{{tabular}}{{l{'c' * (len(header) - 1)}}}", r"\hline", " & ".join(header) + r" \\", r"\hline"]
     for title, own in sections.items():
         lines.append(f"\\multicolumn{{{len(header)}}}{{l}}{{\\textit{{{title}}}}} \\\\")
         lines += [r"\quad " + " & ".join(row) + r" \\" for row in own]
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", "", r"\smallskip{\footnotesize", *notes, r"\par}"])
+    lines += [r"\hline", r"\end{tabular}", "", r"\smallskip{\footnotesize", *notes, r"\par}"]
+    source = "\n".join(lines)
+    return "\n".join([*latex.requirements(source), source])
 
 
 def _html(table: Table) -> str:
