@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayescorr._base import display
 from bayescorr._base.errors import BayescorrError, FitWarning, listing, warn
+from bayescorr._fits import row_labels
 from bayescorr._fits.base import Fit
 from bayescorr._fits.checks import weighted_sum
 from bayescorr._fits.posterior import PosteriorFit
@@ -53,6 +54,9 @@ class _WideTable(pd.DataFrame):
 def compare(*fits: Fit, level: float = 0.95, **named: Fit) -> pd.DataFrame:
     """Fits side by side: a row for each term, and each fit's estimate, standard error and interval.
 
+    If a label means different things in two fits, as ``g[T.c]`` does with different reference levels, each meaning
+    gets a row of its own that says what differs. Fits with different links share their rows, with a warning.
+
     Parameters
     ----------
     *fits : Fit
@@ -72,6 +76,8 @@ def compare(*fits: Fit, level: float = 0.95, **named: Fit) -> pd.DataFrame:
     warn_of_unreliable(by_label)
     columns = ["estimate", "se", "lower", "upper", "edf"]
     tables = {label: fit.summary(level).loc[:, lambda t: t.columns.isin(columns)] for label, fit in by_label.items()}
+    renamed = row_labels.new_labels(row_labels.coefficient_conditions(by_label, with_link=False))
+    tables = {label: table.rename(index=renamed[label]) for label, table in tables.items()}
     return _WideTable(pd.concat(tables, axis=1, sort=False))
 
 
@@ -91,6 +97,15 @@ def _intervals(fit: Fit, level: float, standardize: bool) -> pd.DataFrame:
     return table.mul(pd.Series(np.where(spread > 0, spread, 1.0), basis.names), axis=0)
 
 
+def _what_rho_is(by_label: dict[str, Fit]) -> str:
+    labels: dict[str, list[str]] = {}
+    for label, fit in by_label.items():
+        labels.setdefault(fit._spec.meaning, []).append(label)
+    if len(labels) == 1:
+        return f"rho is the {next(iter(labels))}"
+    return "\n".join(f"{', '.join(own)}: rho is the {meaning}" for meaning, own in labels.items())
+
+
 def plot_coefficients(
     *fits: Fit,
     terms: str | Sequence[str] | None = None,
@@ -100,6 +115,8 @@ def plot_coefficients(
     **named: Fit,
 ) -> Axes:
     """Plot the estimates and intervals of several fits together.
+
+    If a label means different things in two fits, each meaning gets a row of its own, as in `table`.
 
     Parameters
     ----------
@@ -114,14 +131,14 @@ def plot_coefficients(
     ax : Axes, optional
     """
     by_label = labelled(fits, named)
-    names = list(dict.fromkeys(name for fit in by_label.values() for name in _plotted(fit, terms)))
-    tables = {
-        label if fit.reliable else f"{label} (not reliable)": _intervals(fit, level, standardize).reindex(names)
-        for label, fit in by_label.items()
-    }
+    renamed = row_labels.new_labels(row_labels.coefficient_conditions(by_label))
+    names = [renamed[label].get(name, name) for label, fit in by_label.items() for name in _plotted(fit, terms)]
+    tables = {}
+    for label, fit in by_label.items():
+        intervals = _intervals(fit, level, standardize).rename(index=renamed[label])
+        tables[label if fit.reliable else f"{label} (not reliable)"] = intervals.reindex(list(dict.fromkeys(names)))
     what = "Coefficient for one SD of each term" if standardize else "Coefficient"
-    meaning = next(iter(by_label.values()))._spec.meaning
-    return charts.draw_intervals(tables, f"{what}, with {100 * level:g}% interval\nrho is the {meaning}", ax)
+    return charts.draw_intervals(tables, f"{what}, with {100 * level:g}% interval\n{_what_rho_is(by_label)}", ax)
 
 
 def compare_loo(*fits: PosteriorFit, **named: PosteriorFit) -> pd.DataFrame:

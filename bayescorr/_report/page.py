@@ -17,10 +17,11 @@ from matplotlib.figure import Figure
 
 from bayescorr._base import arguments, display
 from bayescorr._base.atomic import check_writable, replacing
-from bayescorr._base.errors import BayescorrError, BayescorrWarning
+from bayescorr._base.errors import BayescorrError, BayescorrWarning, listing
 from bayescorr._base.process import ignoring, one_thread
 from bayescorr._base.text import gist
 from bayescorr._design import profiles
+from bayescorr._fits import row_labels
 from bayescorr._fits.base import Fit
 from bayescorr._fits.bootstrap import BootstrapFit
 from bayescorr._fits.checks import PredictiveCheck
@@ -48,8 +49,12 @@ def _signed(text: str) -> str:
 
 
 def _side_by_side(tables: dict[str, pd.DataFrame], value: str = "estimate", digits: int = 3) -> pd.DataFrame:
-    columns = {label: list(map(_signed, cells(table, value, digits))) for label, table in tables.items()}
-    return pd.DataFrame(columns, next(iter(tables.values())).index)
+    rows = next(iter(tables.values())).index
+    columns = {}
+    for label, table in tables.items():
+        in_order = table if table.index.equals(rows) else table.loc[rows]  # a factor's levels may be in another order
+        columns[label] = list(map(_signed, cells(in_order, value, digits)))
+    return pd.DataFrame(columns, rows)
 
 
 def _representative(fit: Fit) -> dict[str, list[Any]]:
@@ -178,6 +183,23 @@ def _distinct(fit: Fit, fits: dict[str, Fit]) -> list[str]:
     return [first[gist(text)] for text in fit.warnings]
 
 
+def _check_one_model(fits: dict[str, Fit]) -> None:
+    specs = [fit._spec for fit in fits.values()]
+    if len({str(describe(spec)) for spec in specs}) > 1:
+        raise BayescorrError("A report is about one model, but these fits are of several. Write one report for each.")
+
+    renamed = row_labels.new_labels(row_labels.coefficient_conditions(fits))
+    unlike = {name for own in renamed.values() for name in own}
+    columns = [{name for encoder in spec.encoders.values() for name in encoder.names} for spec in specs]
+    unlike |= set.union(*columns) - set.intersection(*columns)
+    if unlike:
+        raise BayescorrError(
+            f"A report is about one model, but {listing(sorted(unlike), 4)} would not mean the same in each of these "
+            "fits: their reference levels, centring or knots differ. Fit one Model by each method, or write one "
+            "report for each fit."
+        )
+
+
 def report(path: str | os.PathLike[str], *fits: Fit, level: float = 0.95, source: str | None = None) -> None:
     """Write a report on one or more fits of a model, as one HTML file that needs no network.
 
@@ -194,8 +216,7 @@ def report(path: str | os.PathLike[str], *fits: Fit, level: float = 0.95, source
     check_writable(path)
     level = arguments.probability("level", level)
     by_label = {METHODS.get(label, label): fit for label, fit in labelled(fits, {}).items()}
-    if len({str(describe(fit._spec)) for fit in by_label.values()}) > 1:
-        raise BayescorrError("A report is about one model, but these fits are of several. Write one report for each.")
+    _check_one_model(by_label)
     # The report lists the fits' own warnings.
     with one_thread(), ignoring(category=BayescorrWarning), ignoring("Glyph .* missing"):
         content = _content(by_label, level)

@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import TypeAlias
+
 import pandas as pd
 
 from bayescorr._base import arguments, display
 from bayescorr._base.errors import FitWarning
 from bayescorr._base.process import ignoring
+from bayescorr._fits import meanings, row_labels
 from bayescorr._fits.base import Fit
 from bayescorr._fits.comparison import labelled, warn_of_unreliable
 from bayescorr._fits.effects import Population
 from bayescorr._report import markup
 
 METHODS = {"mle": "Maximum likelihood", "map": "Posterior mode", "bootstrap": "Bootstrap", "posterior": "Posterior"}
+
+_CORRELATION = "Correlation"
+_EFFECTS = "Average change in the correlation"
+_COEFFICIENTS = "Coefficients"
+_MODEL = "Model"
+
+_Section: TypeAlias = dict[str, dict[str, str]]  # for each fit, its cell in each row
 
 
 def cells(table: pd.DataFrame, value: str = "estimate", digits: int = 2) -> list[str]:
@@ -43,10 +54,10 @@ def _column(fit: Fit, level: float, digits: int) -> dict[str, dict[str, str]]:
         f"Between groups of {group}": cell for group, cell in zip(between.index, cells(between, digits=digits))
     }
     return {
-        "Correlation": correlation,
-        "Average change in the correlation": dict(zip(effects.rename(units).index, cells(effects, digits=digits))),
-        "Coefficients": dict(zip(summary.index, cells(summary, digits=digits))),
-        "Model": {
+        _CORRELATION: correlation,
+        _EFFECTS: dict(zip(effects.rename(units).index, cells(effects, digits=digits))),
+        _COEFFICIENTS: dict(zip(summary.index, cells(summary, digits=digits))),
+        _MODEL: {
             "First response": spec.names[0],
             "Second response": spec.names[1],
             "Family": spec.problem.family.label,
@@ -73,15 +84,30 @@ def _notes(fits: dict[str, Fit], level: float) -> list[str]:
     return notes
 
 
+def _relabelled(section: _Section, conditions: Mapping[str, row_labels.Conditions]) -> _Section:
+    labels = row_labels.new_labels(conditions)
+    return {fit: {labels[fit].get(name, name): cell for name, cell in own.items()} for fit, own in section.items()}
+
+
+def _rows(section: _Section) -> list[markup.Row]:
+    names = dict.fromkeys(name for own in section.values() for name in own)
+    return [[str(name), *(own.get(name, "") for own in section.values())] for name in names]
+
+
 def table(*fits: Fit, format: str = "text", level: float = 0.95, digits: int = 2, **named: Fit) -> str:
     """A table for a paper, with a column for each fit: its average correlation, effects, coefficients and model.
+
+    If a label means different things in two fits, as ``g[T.c]`` does with different reference levels, each meaning
+    gets a row of its own that says what differs.
 
     Parameters
     ----------
     *fits, **named : Fit
         Labelled by their method, or by their keyword. A dict gives labels of any text.
     format : {"text", "markdown", "latex", "html"}
-        Names are escaped, so they stay text. The LaTeX is a ``tabular`` and its notes, and needs no package.
+        Names are escaped, so they stay text. The LaTeX is a ``tabular`` and its notes. It needs no package for
+        Greek letters, subscripts, superscripts, and the usual accents, units and mathematical signs. For other
+        scripts, such as Cyrillic or Chinese, a comment at its top says what the document needs.
     level : float
         The intervals' probability.
     digits : int
@@ -92,10 +118,19 @@ def table(*fits: Fit, format: str = "text", level: float = 0.95, digits: int = 2
     warn_of_unreliable(by_label := labelled(fits, named))
     by_label = {f"{label}{'' if fit.reliable else ' (not reliable)'}": fit for label, fit in by_label.items()}
     with ignoring("This result comes from a fit", FitWarning):
-        columns = [_column(fit, level, digits) for fit in by_label.values()]
-    sections = {
-        title: [[str(name), *(column[title].get(name, "") for column in columns)] for name in names]
-        for title in columns[0]
-        if (names := dict.fromkeys(name for column in columns for name in column[title]))
-    }
-    return write(markup.Table(["", *by_label], sections, _notes(by_label, level)))
+        columns = {label: _column(fit, level, digits) for label, fit in by_label.items()}
+
+    of_responses = {label: meanings.of_responses(fit._spec) for label, fit in by_label.items()}
+    of_coefficients = row_labels.coefficient_conditions(by_label)
+    sections = {}
+    for title in (_CORRELATION, _EFFECTS, _COEFFICIENTS, _MODEL):
+        section = {label: column[title] for label, column in columns.items()}
+        if title == _COEFFICIENTS:
+            section = _relabelled(section, of_coefficients)
+        elif title != _MODEL:
+            conditions = {label: dict.fromkeys(own, of_responses[label]) for label, own in section.items()}
+            section = _relabelled(section, conditions)
+        if rows := _rows(section):
+            sections[title] = rows
+    notes = _notes(by_label, level) + row_labels.interaction_notes(of_coefficients)
+    return write(markup.Table(header=["", *by_label], sections=sections, notes=notes))
