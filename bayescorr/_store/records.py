@@ -45,7 +45,8 @@ def _as_netcdf(groups: dict[str, xr.Dataset]) -> bytes:
             numeric = [key for key, value in group.items() if value.dtype.kind in "fi" and value.ndim and value.size]
             encoding = {key: {"fletcher32": True} for key in numeric}  # checksums, so that damage is noticed
             place = file if name == "/" else file.create_group(name)
-            group.dump_to_store(xr.backends.H5NetCDFStore(place, mode="w"), encoding=encoding)
+            loaded = group.compute()  # a lazy array would be left unwritten
+            loaded.dump_to_store(xr.backends.H5NetCDFStore(place, mode="w"), encoding=encoding)
     return content.getvalue()
 
 
