@@ -188,3 +188,9 @@ def test_predictions_for_known_new_and_typical_groups():
     assert widths == sorted(widths)
     assert new["rho"] == pytest.approx(typical["rho"], abs=0.04)
     assert post.idata.posterior["beta_school"].shape == (4, 1000, 25)
+
+
+def test_the_manuals_call_of_arviz_gives_our_tail_ess():
+    posterior = fits_for()[2]
+    theirs = az.ess(posterior.idata, var_names="beta", method="tail", prob=(0.05, 0.95))["beta"]
+    np.testing.assert_allclose(posterior.diagnostics().table["ess_tail"][: theirs.size], theirs)

@@ -1,7 +1,7 @@
 """Rank-normalised split R-hat, and the bulk and tail effective sizes (Vehtari et al. 2021), for all parameters at once.
 
 ArviZ takes one parameter at a time, and then needs longer than a small model needs to be sampled. Tests hold the two
-equal.
+equal. The tail size is for the 5% and 95% quantiles, as in the paper and ArviZ 0.23. ArviZ 1 defaults to 11% and 89%.
 """
 
 from __future__ import annotations
