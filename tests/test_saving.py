@@ -122,13 +122,11 @@ def test_arviz_opens_a_saved_posterior(tmp_path):
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     (path := tmp_path / "fit.nc").write_text("old")
-    real = xr.Dataset.to_netcdf
 
-    def interrupted(self, *arguments, **options):
-        real(self, *arguments, **options)
+    def interrupted(descriptor):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", interrupted)
+    monkeypatch.setattr("os.fsync", interrupted)  # by when the draft is written
     with pytest.raises(KeyboardInterrupt):
         fits_for()[0].save(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
