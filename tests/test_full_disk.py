@@ -145,6 +145,7 @@ def make_old(path):
     os.utime(path, (then, then))
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("name", ["fit.nc", "another.nc"])
 def test_a_killed_writers_draft_goes_with_the_next_write_in_its_folder(tmp_path, name):
     with paused_writer(tmp_path / "fit.nc") as process:
@@ -154,6 +155,7 @@ def test_a_killed_writers_draft_goes_with_the_next_write_in_its_folder(tmp_path,
     assert list(tmp_path.iterdir()) == [tmp_path / name]
 
 
+@pytest.mark.lengthy
 def test_a_live_writers_draft_stays_however_old(tmp_path):
     path = tmp_path / "fit.nc"
     with paused_writer(path) as process:

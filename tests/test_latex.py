@@ -51,6 +51,7 @@ def test_what_is_written(text, expected):
 
 
 @needs_pdflatex
+@pytest.mark.lengthy
 def test_a_table_with_such_names_compiles(tmp_path):
     source = table_with_levels(NAMES)
     assert source.startswith(r"\begin{tabular}")
