@@ -10,6 +10,9 @@ import pytest
 
 from tests.cases import ROOT
 
+# Its reference value needs SciPy 1.15, which bayescorr itself does not.
+NEEDS_NEW_SCIPY = "tests/test_bootstrap.py::test_intervals_match_scipys"
+
 
 def run(*command, **options):
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, **options)
@@ -33,4 +36,5 @@ def test_the_oldest_versions_pass(tmp_path):
     run(*install, "--constraint", pins, *tools)
 
     environment = os.environ | {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    run(python, "-m", "pytest", "--quiet", "--tb=short", "--disable-warnings", env=environment)
+    options = ["--quiet", "--tb=short", "--disable-warnings", "--deselect", NEEDS_NEW_SCIPY]
+    run(python, "-m", "pytest", *options, env=environment)
