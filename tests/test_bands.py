@@ -138,6 +138,11 @@ def test_a_factors_effect_says_when_it_continues_a_levels_curve():
         assert "continues a smooth" in str(fit)
 
 
+def test_a_report_repeats_the_cautions_about_its_effects(tmp_path):
+    bc.report(tmp_path / "report.html", bc.Model("y1 + y2 ~ sqrt(visits)", counts_with_zeros()).fit_mle())
+    assert "has no mean slope" in (tmp_path / "report.html").read_text()
+
+
 def test_gaps_and_levels_that_are_spread_evenly_do_not_warn():
     data = arched().eval("y2 = y2.where(index % 4 > 0)")
     fit = bc.Model("y1 + y2 ~ s(x, by=g)", data, missing="partial").fit_mle()

@@ -1,17 +1,20 @@
 """A write that fails, or is killed, leaves the old file whole and nothing else behind."""
 
+import errno
 import os
 import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from unittest import mock
 
 import pytest
 
 import bayescorr as bc
 from bayescorr._base import drafts
 from bayescorr._base.atomic import replacing
+from bayescorr._base.process import spare_bytecode_if_cramped
 from bayescorr._cli.terminal import save_picture
 from bayescorr._engine import cache
 from tests.cases import FORMULA, ROOT, fits_for, python, simulated
@@ -26,7 +29,8 @@ def room_for(n_bytes):
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (n_bytes, before[1]))
     try:
-        yield
+        with mock.patch("sys.dont_write_bytecode", True):  # a module that is cached in part never imports again
+            yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
@@ -107,7 +111,7 @@ def test_the_command_says_that_its_output_was_cut_short(tmp_path, unbuffered):
     fits_for()  # compiles, while there is room for the cache
     with (tmp_path / "out.json").open("w") as output:
         done = subprocess.run(
-            [sys.executable, "-m", "bayescorr", "fit", tmp_path / "data.csv", FORMULA, "--format", "json"],
+            [sys.executable, "-B", "-m", "bayescorr", "fit", tmp_path / "data.csv", FORMULA, "--format", "json"],
             stdout=output,
             stderr=subprocess.PIPE,
             text=True,
@@ -193,3 +197,21 @@ def test_the_longest_name_has_room_for_a_draft(tmp_path):
     path = tmp_path / ("相" * 84 + ".nc")
     write(path)
     assert path.read_text() == "new"
+
+
+def test_a_stata_file_that_cannot_be_copied_is_not_called_damaged(tmp_path, monkeypatch):
+    simulated().to_stata(tmp_path / "data.dta")
+
+    def no_room(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("pathlib.Path.write_bytes", no_room)
+    with pytest.raises(bc.BayescorrError, match="temporary folder, which has no room"):
+        bc.read_table(tmp_path / "data.dta")
+
+
+def test_the_command_caches_no_module_that_might_not_fit():
+    with room_for(4096):
+        sys.dont_write_bytecode = False
+        spare_bytecode_if_cramped()
+        assert sys.dont_write_bytecode

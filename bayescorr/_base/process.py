@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import os
 import re
+import shutil
 import sys
 import threading
 import warnings
@@ -14,6 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+_ROOM_FOR_BYTECODE = 50 * 2**20  # bytes
 _lock = threading.RLock()
 
 
@@ -72,6 +74,23 @@ def is_writable(stream: Any) -> bool:
     except (AttributeError, OSError, ValueError):
         return False
     return True
+
+
+def spare_bytecode_if_cramped() -> None:
+    """Stop Python from caching modules where a cached file might not fit. This is for the command's own process.
+
+    Python 3.11 keeps a .pyc file that it could write only in part, and that module never imports again.
+    """
+    room = float("inf")
+    with suppress(OSError):
+        room = shutil.disk_usage(Path(__file__).parent).free
+    if sys.platform != "win32":
+        import resource
+
+        largest_file = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+        room = room if largest_file == resource.RLIM_INFINITY else min(room, largest_file)
+    if room < _ROOM_FOR_BYTECODE:
+        sys.dont_write_bytecode = True
 
 
 def can_start_workers() -> bool:

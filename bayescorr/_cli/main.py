@@ -14,7 +14,7 @@ import click
 
 from bayescorr._base.atomic import NO_ROOM
 from bayescorr._base.errors import BayescorrError, BayescorrWarning
-from bayescorr._base.process import is_writable
+from bayescorr._base.process import is_writable, spare_bytecode_if_cramped
 from bayescorr._cli import terminal
 from bayescorr._cli.demo import demo
 from bayescorr._cli.fit import fit
@@ -90,6 +90,7 @@ def _run() -> int:
 def main() -> None:
     signal.signal(signal.SIGTERM, _terminated)
     _prepare_output()
+    spare_bytecode_if_cramped()
     warnings.showwarning = terminal.Warnings().show
     warnings.simplefilter("always", BayescorrWarning)
     try:

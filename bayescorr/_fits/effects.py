@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -191,6 +192,14 @@ class Population:
         found = self.differences(name, levels, [(0, k) for k in range(1, len(levels))])
         is_indicator = self.spec.frame[name].dtype.kind in "iuf" and levels == [0, 1]
         return found._replace(labels=pd.Index([name] if is_indicator else [f"{name}: {each}" for each in found.labels]))
+
+    def cautions(self) -> list[Note]:
+        """The warnings that the average and the effects would give."""
+        notes = self.averages().cautions()
+        for name in self.terms.uses.columns:
+            with suppress(BayescorrError):  # such an effect is NaN
+                notes += self.effect(name).cautions()
+        return list(dict.fromkeys(notes))
 
     def pairs(self, factor: str) -> Quantities:
         columns, frame = self.terms.uses.columns, self.spec.frame

@@ -71,9 +71,10 @@ class Model:
         The value of a binary response that counts as 1. The default is the larger number, True or "yes", and
         otherwise the later level, with a warning if only the alphabet makes it so.
     censored : dict, optional
-        For a normal or rank response: limits ``(lower, upper)``, either of which may be None, at or beyond which a
-        value is censored; or a column of ``"left"``, ``"none"`` and ``"right"`` (or -1, 0 and 1), by name or as an
-        array, where the response holds each row's limit; or ``"text"``, for cells written ``<0.5`` or ``>90``.
+        For a normal or rank response, one of three things. Limits ``(lower, upper)``, at or beyond which a value is
+        censored: each is a number, None, or for a limit in each row, a column's name or an array; cells such as ``ND``
+        then count as at the limit. Or a column of ``"left"``, ``"none"`` and ``"right"`` (or -1, 0 and 1), by name or
+        as an array, where the response holds each row's limit. Or ``"text"``, for cells written ``<0.5`` or ``>90``.
     survey : Survey, optional
         The rows' sampling design. `fit_mle` and its bootstrap are then design-based, and there is no posterior.
     """

@@ -28,6 +28,7 @@ from bayescorr._fits.checks import PredictiveCheck
 from bayescorr._fits.comparison import labelled, plot_coefficients
 from bayescorr._fits.curves import typical_profile
 from bayescorr._fits.description import describe
+from bayescorr._fits.effects import Population
 from bayescorr._fits.point import MLEFit
 from bayescorr._fits.significance import Test, has_nested_terms, has_slopes, tested_terms
 from bayescorr._report.methods import paragraph
@@ -152,6 +153,9 @@ def _content(fits: dict[str, Fit], level: float) -> dict[str, Any]:
     checks = {label: _worst_check(fit) for label, fit in fits.items() if fit.method == "posterior"}
     findings = main._findings_at(level).facts if usable else {}
     effects = {label: fit.effects(level) for label, fit in usable.items()}
+    warnings = [text for fit in fits.values() for text in _distinct(fit, fits)]
+    if usable:
+        warnings += [note.text for note in Population(main._spec).cautions()]
     return {
         "misfit": _misfit(checks.get(main_label)) if usable else [],
         "responses": main.model.responses,
@@ -161,7 +165,7 @@ def _content(fits: dict[str, Fit], level: float) -> dict[str, Any]:
         "main": main_label.lower(),
         "unreliable": [label for label in fits if label not in usable],
         "findings": {label: _signed(text) for label, text in findings.items()},
-        "warnings": list(dict.fromkeys(text for fit in fits.values() for text in _distinct(fit, fits))),
+        "warnings": list(dict.fromkeys(warnings)),
         "facts": describe(main._spec),
         "estimates": _side_by_side({label: fit.summary(level) for label, fit in fits.items()}).reset_index(),
         "tests": _tests(usable),

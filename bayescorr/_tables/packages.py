@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -55,13 +57,24 @@ def _labelled(column: pd.Series, labels: dict[Any, str], ordered: bool, markers:
     return column
 
 
+@contextmanager
+def _as_temporary_file(raw: bytes, kind: str) -> Iterator[Path]:
+    with ExitStack() as stack:
+        try:
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / f"table.{kind}"
+            path.write_bytes(raw)
+        except OSError:
+            raise BayescorrError(
+                "It must be copied to the temporary folder, which has no room. Free some space, or set TMPDIR."
+            ) from None
+        yield path
+
+
 def read_package(raw: bytes, kind: str, encoding: str | None, markers: Markers | None) -> pd.DataFrame:
     """A Stata, SPSS or SAS file; `kind` is the usual extension."""
     import pyreadstat
 
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / f"table.{kind}"
-        path.write_bytes(raw)
+    with _as_temporary_file(raw, kind) as path:
         read = getattr(pyreadstat, "read_xport" if kind == "xpt" else f"read_{kind}")
         read = partial(read, str(path), **({"encoding": encoding} if encoding else {}))
         if kind in ("sav", "sas7bdat"):  # these formats have a compression of their own
