@@ -47,6 +47,9 @@ def with_codes():
     return data.assign(
         leave=np.where(data["age"] < 65, data.index % 2, np.nan),
         district=np.resize(["04", "4", "17"], 600),
+        old=data["age"] > 50,
+        grade=pd.Categorical(np.resize(["1", "2", "3"], 600)),
+        day=pd.date_range("2020-01-01", periods=600).astype(str),
         dose=np.resize([0.1, 0.2], 600).astype("float32"),
     )
 
@@ -61,6 +64,10 @@ def with_codes():
         ("district != '04'", "district != '04'"),
         ("district in ['04', '17']", "district != '4'"),
         ("(district == '4') | (district > 10)", "district != '04'"),
+        ("clinic != '04'", "clinic != 4"),
+        ("old == 'Yes'", "old"),
+        ("grade != 1", "grade != '1'"),
+        ("day >= '2020-02-01'", "index >= 31"),
         ("dose <= 0.1", "dose < 0.15"),
     ],
 )
@@ -76,8 +83,10 @@ def test_a_condition_that_may_not_mean_what_it_seems_is_questioned():
         assert surveyed(data, subpopulation="leave != 1").n_obs == (data["leave"] == 0).sum()
     with pytest.warns(bc.DataWarning, match="'017', which no row has. Did you mean '17'"):
         surveyed(data, subpopulation="district != '017'")
-    with pytest.raises(bc.BayescorrError, match="'clinic' with the text '04', but it holds numbers"):
-        surveyed(data, subpopulation="clinic != '04'")
+    with pytest.warns(bc.DataWarning, match="'sex' with 1, which no row has. Its values are 'female', 'male'"):
+        surveyed(data.assign(sex=pd.Categorical(["female", "male"] * 300)), subpopulation="sex != 1")
+    with pytest.raises(bc.BayescorrError, match="Use & for and"):
+        surveyed(data, subpopulation="age > 30 and leave == 1")
 
 
 def test_degrees_of_freedom_count_only_the_clusters_and_strata_in_the_fit():

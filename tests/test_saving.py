@@ -57,6 +57,7 @@ def test_a_format_1_fit_keeps_a_meaning_that_was_corrected_and_says_so(name, tmp
         assert len(fit.warnings) == len(expected["warnings"]) + 1
         assert fit.predict(corrected.NEW).to_numpy() == pytest.approx(np.array(expected["predict"]), rel=1e-9)
         fit.save(path := tmp_path / "again.nc")
+    assert fit.model.fit_mle().beta.to_numpy() == pytest.approx(fit.beta.to_numpy(), rel=1e-5)
 
 
 def test_a_saved_fit_uses_what_its_transforms_learned(tmp_path, monkeypatch):

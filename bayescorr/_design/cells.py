@@ -38,6 +38,8 @@ def _has_levels(values: pd.Series) -> bool:
 def _factor(encoder: Encoder, frame: pd.DataFrame, text: str, computed: bool) -> Factor | None:
     if computed and (text.startswith(_SPLINES) or not inspect_expression(text).columns):
         return None
+    if computed and encoder.transforms.by_formulaic:  # in a fit of format 1, the expression may mean something else
+        return None
     values, declared = encoder.values_of(frame, text) if computed else (frame[shown(text)], False)
     if values is None or not (declared or _has_levels(values)):
         return None

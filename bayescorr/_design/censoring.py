@@ -53,7 +53,7 @@ class _Table(NamedTuple):
 
     def has_one_for_each_row(self, given: Any) -> bool:
         is_sequence = hasattr(given, "__len__") and not isinstance(given, Mapping | bytes | set)
-        return is_sequence and len(given) == len(self.source)
+        return is_sequence and getattr(given, "ndim", 1) > 0 and len(given) == len(self.source)
 
 
 def response_name(terms: Terms) -> str:

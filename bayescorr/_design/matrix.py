@@ -234,8 +234,7 @@ class Encoder:
 
     def values_of(self, frame: pd.DataFrame, expression: str) -> tuple[pd.Series | None, bool]:
         """An expression's values, or None if it has several columns; and whether C() declares them to be levels."""
-        # The copy is for a fit of format 1, whose transforms have learned nothing, and must stay so.
-        calculator = Calculator(frame.reset_index(drop=True), dict(self.transforms.learned), np.ones(len(frame)), [])
+        calculator = Calculator(frame.reset_index(drop=True), self.transforms.learned, None, [])
         with _explained(f"the term {expression!r}"):
             values = calculator.compute(expression)
         plain = getattr(values, "__wrapped__", values)

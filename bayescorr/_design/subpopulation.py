@@ -7,17 +7,21 @@ and a row is in the subpopulation only if its whole condition is true.
 from __future__ import annotations
 
 import ast
-from typing import NamedTuple
+import re
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayescorr._base.errors import BayescorrError, DataWarning, Note, suggestion
+from bayescorr._base.errors import BayescorrError, DataWarning, Note, listing, suggestion
 from bayescorr._design import columns
 from bayescorr._design.compute import Calculator
 from bayescorr._design.expressions import inspect_expression, syntax_tree
 from bayescorr._engine.jit import Array
-from bayescorr._tables.lookup import header_for, headers_like, is_factor
+from bayescorr._tables import dates
+from bayescorr._tables.lookup import fold, header_for, headers_like, is_factor
+
+Constant: TypeAlias = str | int | float
 
 
 class _Truth(NamedTuple):
@@ -50,14 +54,15 @@ class _Condition:
     def _simple(self, node: ast.expr) -> _Truth:
         """One comparison, or one column of true and false."""
         expression = ast.unparse(node)
-        labels = _compared_with_text(node)
+        constants = _constants_by_column(node)
         frame = pd.DataFrame(index=range(len(self.source)))
         for name in inspect_expression(expression).columns:
-            frame[name] = self._column(name, labels.get(name, []))
+            frame[name] = self._column(name, constants.get(name, []))
         self.names_with_gaps += frame.columns[frame.isna().any()].tolist()
         frame = frame.dropna()
         for name, column in frame.items():
-            frame[name] = _beside_constants(columns.settle(column, False), node)
+            is_whole = pd.api.types.is_integer_dtype(column)  # a long ID would lose digits as a float
+            frame[name] = _beside_constants(columns.settle(column, is_whole), node)
         try:
             values = np.asarray(Calculator(frame, {}).compute(expression))
         except (ValueError, TypeError) as error:
@@ -75,39 +80,57 @@ class _Condition:
         known = pd.Series(values.astype(bool), rows, "boolean").reindex(range(len(self.source))).array
         return _Truth(known, known.to_numpy(bool, na_value=is_negative))
 
-    def _column(self, name: str, labels: list[str]) -> pd.Series:
-        """A column that is compared with some `labels` stays text, even if it looks like numbers."""
+    def _column(self, name: str, constants: list[Constant]) -> pd.Series:
+        """A column, read as the kind of thing that it is compared with."""
         given = self.source[header_for(name, list(self.source.columns))]
+        labels = [constant for constant in constants if isinstance(constant, str)]
+        if labels and all(re.fullmatch(dates.ISO, label) for label in labels):
+            return columns.interpret(given, False, [], dated=True)
+        if constants and not labels and is_factor(given) and _spell_numbers(given.cat.categories):
+            given = given.astype(object)
         column = columns.interpret(given, bool(labels), [])
-        if not labels or column.dtype.kind == "M":
-            return column
-        levels = column.dropna().unique().tolist()
-        if not any(isinstance(level, str) for level in levels):
-            held = "True and False" if pd.api.types.is_bool_dtype(column) else "numbers"
-            raise BayescorrError(
-                f"The subpopulation compares {name!r} with the text {labels[0]!r}, but it holds {held}. Write the "
-                "value without quotes."
-            )
-        for label in labels:
-            if label not in levels:
-                text = (
-                    f"The subpopulation compares {name!r} with {label!r}, which no row has.{suggestion(label, levels)} "
-                    "Correct the value, or leave it out."
-                )
-                self.notes.append(Note(DataWarning, text))
+        if labels and not is_factor(column) and column.dtype.kind != "M":
+            column = _spelled_as(column, labels)
+        if is_factor(column):
+            self._check_levels(name, column.dropna().unique().tolist(), constants)
         return column
 
+    def _check_levels(self, name: str, levels: list[Constant], constants: list[Constant]) -> None:
+        for constant in constants:
+            if constant not in levels:
+                hint = suggestion(constant, levels) or f" Its values are {listing(levels, 6)}."
+                text = (
+                    f"The subpopulation compares {name!r} with {constant!r}, which no row has.{hint} Correct the "
+                    "value, or leave it out."
+                )
+                self.notes.append(Note(DataWarning, text))
 
-def _compared_with_text(node: ast.expr) -> dict[str, list[str]]:
-    """The texts that each column is compared with."""
-    found: dict[str, list[str]] = {}
+
+def _spell_numbers(texts: pd.Index) -> bool:
+    return texts.inferred_type == "string" and bool(pd.to_numeric(texts, errors="coerce").notna().all())
+
+
+def _spelled_as(column: pd.Series, labels: list[str]) -> pd.Series:
+    """Numbers or booleans as a factor that is spelled as the labels are, since a file's 04 is read as 4."""
+    if pd.api.types.is_bool_dtype(column):
+        spellings = {fold(label) == "yes": label for label in labels if fold(label) in ("yes", "no")}
+    else:
+        spellings = {pd.to_numeric(label, errors="coerce"): label for label in labels}
+    levels = {value: spellings.get(value, str(value)) for value in column.dropna().unique()}
+    return column.astype(object).map(levels).astype("category")
+
+
+def _constants_by_column(node: ast.expr) -> dict[str, list[Constant]]:
+    """The texts and numbers that each column is compared with."""
+    found: dict[str, list[Constant]] = {}
     for comparison in (part for part in ast.walk(node) if isinstance(part, ast.Compare)):
         sides = [comparison.left, *comparison.comparators]
         items = [item for side in sides for item in getattr(side, "elts", [side])]
-        texts = [item.value for item in items if isinstance(item, ast.Constant) and isinstance(item.value, str)]
+        values = [item.value for item in items if isinstance(item, ast.Constant)]
+        constants = [value for value in values if isinstance(value, Constant)]
         for side in sides:
             if isinstance(side, ast.Name) or (isinstance(side, ast.Call) and ast.unparse(side.func) == "Q"):
-                found.setdefault(inspect_expression(ast.unparse(side)).columns[0], []).extend(texts)
+                found.setdefault(inspect_expression(ast.unparse(side)).columns[0], []).extend(constants)
     return found
 
 
@@ -129,8 +152,14 @@ def rows_inside(text: str, source: pd.DataFrame, notes: list[Note]) -> Array:
         column = columns.interpret(source[header_for(text, list(source.columns))], False, []).dropna()
         truth = condition.in_all_rows(np.asarray(columns.settle(column, False)), column.index)
     else:
+        tree = syntax_tree(text)
+        if any(isinstance(node, ast.BoolOp) for node in ast.walk(tree)):
+            raise BayescorrError(
+                f"subpopulation={text!r} joins conditions with a word. Use & for and, and | for or, with each "
+                "condition in its own brackets: (age > 60) & (bmi > 30)."
+            )
         inspect_expression(text)  # which refuses what a formula may not contain
-        truth = condition.truth(syntax_tree(text))
+        truth = condition.truth(tree)
     inside = np.array(truth.known.to_numpy(bool, na_value=False))
     if n_doubtful := (truth.if_gaps_differ & ~inside).sum():
         words = (
