@@ -18,8 +18,16 @@ from bayescorr._problem.spec import Spec
 _FEWEST_OBSERVATIONS = 3  # a smaller level has a warning of its own
 # With at most this many observations away from a response's one common value, 95% intervals cover 85% to 90%.
 _FEW_OTHERS, _SMALL_SHARE = 5, 0.02
+_GLANCE = 100  # rows
 _ONE_DECIDES = 0.75  # of a coefficient's variance; without that share, its standard error is half of what it should be
 _FEWEST_CLUSTERS = 4  # effective ones; t intervals are poor with fewer (Tipton 2015)
+
+
+def _clearly_varies(values: Array, codes: Array, most_others: int) -> bool:
+    """A quick test that settles most tables: whether the first rows show enough different values in every cell."""
+    seen = set(zip(codes[:_GLANCE].tolist(), values[:_GLANCE].tolist()))
+    n_distinct = np.bincount([code for code, _ in seen], minlength=codes.max() + 1)
+    return bool(n_distinct.min() > most_others + 1)
 
 
 def _commonest(values: Array, codes: Array) -> Array:
@@ -57,11 +65,14 @@ def unvarying(spec: Spec) -> Iterator[str]:
         codes = pd.factorize(cells.cell_codes(factors)[paired])[0] if factors else np.zeros(len(paired), int)
         sizes = np.bincount(codes, counts)
         for name, margin, values in zip(spec.names, problem.family.margins, responses.T):
+            # A rare event is the ordinary case for a binary response, and has warnings of its own.
+            most_others = 0 if margin.has_event else _FEW_OTHERS
+            if _clearly_varies(values, codes, most_others):
+                continue
             commonest = _commonest(values, codes)
             n_others = np.bincount(codes, counts * (values != commonest[codes]))
-            # A rare event is the ordinary case for a binary response, and has warnings of its own.
-            most_others = 0 if margin.has_event else np.minimum(_FEW_OTHERS, _SMALL_SHARE * sizes)
-            for cell in np.flatnonzero((n_others <= most_others) & (sizes >= _FEWEST_OBSERVATIONS)):
+            is_few = n_others <= np.minimum(most_others, _SMALL_SHARE * sizes)
+            for cell in np.flatnonzero(is_few & (sizes >= _FEWEST_OBSERVATIONS)):
                 row = paired[np.argmax(codes == cell)]
                 levels = tuple(factor.codes[row] for factor in factors)
                 where = f" where {cells.describe(factors, levels)}" if factors else ""
