@@ -83,20 +83,23 @@ def counts_with_zeros():
     return pairs_with(np.tanh(0.1 * np.sqrt(visits)), rng).assign(visits=visits)
 
 
-@pytest.mark.parametrize("term", ["sqrt(visits)", "I(visits ** 0.3)", "np.cbrt(visits - 5)", "s(sqrt(visits))"])
+@pytest.mark.parametrize(
+    "term", ["sqrt(visits)", "I(visits ** 0.3)", "np.cbrt(visits - 5)", "s(sqrt(visits))", "log(visits + 0.01)"]
+)
 def test_a_curve_that_is_vertical_in_some_rows_has_the_slope_between_its_ends(term):
     fit = bc.Model(f"y1 + y2 ~ {term}", counts_with_zeros()).fit_mle()
-    with pytest.warns(bc.AssumptionWarning, match="'visits' has no mean slope.*between 0 and 39"):
+    with pytest.warns(bc.AssumptionWarning, match="'visits' has no useful mean slope.*between 0 and 39"):
         effect = fit.effects().loc["visits", ["estimate", "lower", "upper"]]
     assert effect.to_numpy() == pytest.approx(fit.contrast({"visits": 39}, {"visits": 0}).iloc[0].to_numpy() / 39)
 
 
-@pytest.mark.parametrize(("shift", "is_local"), [(1, False), (1e-3, True)])
-def test_a_steep_curve_has_its_true_mean_slope(shift, is_local):
+@pytest.mark.parametrize("largest", [39, 100_000])
+def test_a_steep_curve_has_its_true_mean_slope_however_far_its_covariate_spreads(largest):
     data = counts_with_zeros()
-    fit = bc.Model(f"y1 + y2 ~ log(visits + {shift})", data).fit_mle()
-    slopes = (1 - fit.predict()["rho"] ** 2) / 2 * fit.beta.iloc[1] / (data["visits"] + shift)
-    with pytest.warns(bc.AssumptionWarning, match="steep for a short way") if is_local else no_warnings():
+    data["visits"] = np.where(data["visits"] > 10, data["visits"] * largest / 39, data["visits"])
+    fit = bc.Model("y1 + y2 ~ log(visits + 1)", data).fit_mle()
+    slopes = (1 - fit.predict()["rho"] ** 2) / 2 * fit.beta.iloc[1] / (data["visits"] + 1)
+    with no_warnings():
         assert fit.effects()["estimate"].iloc[0] == pytest.approx(slopes.mean(), rel=2e-3)
 
 
@@ -140,7 +143,7 @@ def test_a_factors_effect_says_when_it_continues_a_levels_curve():
 
 def test_a_report_repeats_the_cautions_about_its_effects(tmp_path):
     bc.report(tmp_path / "report.html", bc.Model("y1 + y2 ~ sqrt(visits)", counts_with_zeros()).fit_mle())
-    assert "has no mean slope" in (tmp_path / "report.html").read_text()
+    assert "has no useful mean slope" in (tmp_path / "report.html").read_text()
 
 
 def test_gaps_and_levels_that_are_spread_evenly_do_not_warn():

@@ -112,6 +112,15 @@ def test_a_term_that_one_cluster_decides_cannot_be_trusted(term):
         assert "One cluster decides" in fit.warnings[0]
 
 
+def test_the_level_that_lies_in_one_cluster_is_named():
+    data = people().assign(
+        arm=lambda d: np.where(d["clinic"] == 5, "control", np.where(d["clinic"] % 2, "high", "low"))
+    )
+    with pytest.warns(bc.FitWarning, match="holds the rows where arm is 'control'"):
+        bc.Model("y1 + y2 ~ arm + x", data).fit_mle(cluster="clinic")
+    assert not bc.Model("y1 + y2 ~ arm + x", data.query("clinic != 5")).fit_mle(cluster="arm").reliable
+
+
 def test_a_term_that_rests_on_two_clusters_warns_and_one_on_many_does_not():
     with pytest.warns(bc.AssumptionWarning, match="rests on about 2 clusters"):
         assert bc.Model("y1 + y2 ~ I(clinic < 2)", people()).fit_mle(cluster="clinic").reliable
@@ -215,4 +224,4 @@ def test_codes_that_are_taken_for_numbers_are_questioned():
     with pytest.warns(bc.DataWarning, match=r"such as '04', and was taken for numbers.*C\(district\)"):
         bc.Model("y1 + y2 ~ district", with_codes())
     with no_warnings():
-        assert len(bc.Model("y1 + y2 ~ C(district)", with_codes()).terms) == 3
+        assert len(bc.Model("y1 + y2 ~ C(district)", with_codes().query("district != '4'")).terms) == 2

@@ -39,7 +39,7 @@ _CALLS = {
     r"(?<=raise )draws and tune\b": "--draws and --tune",
     r"(?<=raise )draws\b": "--draws",
     r"(?<=leave )kind(?= at)": "--kind",
-    r"(?:effects\(\) or )?\b(?:contrast|predict)\(\)": "bayescorr predict",
+    r"(?:effects\(\) or )?\b(?:contrast|predict)\(\)": "bayescorr predict on a saved fit",
     r"\baverage\(by=(.*?)\)": r"--by \1",
     r"\bpairwise\(\)": "--pairwise",
     r"(?<![\w'\"`(-])(?<!, )by=(?='|\()": "--by ",

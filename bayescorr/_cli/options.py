@@ -125,6 +125,11 @@ def censored(texts: Sequence[str]) -> dict[str, Any]:
                 f"flags (lead=flag) or marked cells (lead=text); not {text!r}."
             )
         ends = how.split(",")
+        if len(ends) > 2 and re.fullmatch(r"[-+\d., ]*", how):
+            raise BayescorrError(
+                f"In --censored a comma parts the lower limit from the upper, so write decimals with a point, as in "
+                f"{name}=0.5, and not {text!r}."
+            )
         result[name] = tuple(_limit(end.strip()) for end in ends) if len(ends) == 2 else how
     return result
 

@@ -134,6 +134,13 @@ def _cells_of(column: pd.Series, notes: list[Note]) -> Marked:
 
 def _from_limits(name: str, ends: Sequence[Any], table: _Table, notes: list[Note]) -> Marked:
     lower, upper = (_limit_of_each_row(name, end, table) for end in ends)
+    for end, limits in zip(ends, (lower, upper)):
+        if isinstance(end, str) and set(np.unique(limits)) == {0, 1}:
+            text = (
+                f"{end!r} holds only 0 and 1, and was taken for the limits of {name!r}. If it marks the values that "
+                f"were not detected, change its 1 to -1, and use censored={{{name!r}: {end!r}}}."
+            )
+            notes.append(Note(DataWarning, text))
     if (crossed := lower >= upper).any():
         raise BayescorrError(
             f"The lower limit of {name!r} must be below its upper one, but is {first_row(pd.Series(lower), crossed)}."
@@ -240,6 +247,12 @@ def read_rules(
     return rules, source
 
 
+def _flag_remedy(flags: pd.Series, name: str) -> str:
+    if flags.dtype.kind in "iuf":
+        return f"If it holds each row's lower limit, use censored={{{name!r}: ({flags.name!r}, None)}}."
+    return "If it marks the values that were not detected, write 'left' in those rows, and 'none' in the others."
+
+
 def tidy_flags(flags: pd.Series, values: pd.Series) -> pd.Series:
     """A column of flags as a factor with the levels `FLAGS`. `values` is the column that they describe."""
     codes, given = pd.factorize(flags := flags.reset_index(drop=True))
@@ -250,7 +263,7 @@ def tidy_flags(flags: pd.Series, values: pd.Series) -> pd.Series:
         raise BayescorrError(
             f"The flags {flags.name!r} must be 'left', 'none' or 'right' (or -1, 0 or 1) wherever {values.name!r} has "
             f"a value, but have {first_row(flags, bad)}. 'left' is a value below its limit, and 'none' an exact one. "
-            f"If it holds each row's lower limit, use censored={{{values.name!r}: ({flags.name!r}, None)}}."
+            f"{_flag_remedy(flags, str(values.name))}"
         )
     if (bad := (places >= 0) & (places != 1) & values.isna().to_numpy()).any():
         raise BayescorrError(

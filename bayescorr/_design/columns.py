@@ -77,6 +77,20 @@ def _as_dates(text: _Text, notes: list[Note]) -> pd.Series:
     return text.by_row(stamps, never)
 
 
+def _limit_advice(name: str, in_words: bool) -> str:
+    if in_words:
+        option = (
+            f"give the limit, as in censored={{{name!r}: (0.5, None)}}. If it differs between rows, put the name of a "
+            "column of limits in place of 0.5"
+        )
+    else:
+        option = f"use censored={{{name!r}: 'text'}}"
+    return (
+        f"Such a value is beyond a limit, and leaving it empty would bias the result. For a response, {option}. For a "
+        f"covariate whose values are categories, write C({quote(name)})."
+    )
+
+
 def _refuse_disguised(text: _Text, stray: np.ndarray, notes: list[Note]) -> None:
     """Text that is really numbers or dates must not pass for a factor."""
     name, written = text.column.name, quote(str(text.column.name))
@@ -85,23 +99,15 @@ def _refuse_disguised(text: _Text, stray: np.ndarray, notes: list[Note]) -> None
         return
     in_words = np.array([marks.side_in_words(value) != EXACT for value in text.values], bool) & text.present
     limited = text.values.str.fullmatch(_LIMIT).to_numpy(bool) | in_words
-    if (
-        text.most(~stray)
-        or (text.most(~stray | limited) and (text.present & ~stray).sum() > _FEW)
-        or (text.present & ~stray).sum() > max(_FEW, stray.sum())
-    ):
-        if (stray & ~limited).any():
-            found, remedy = stray & ~limited, "Replace it with a number or leave it empty."
+    is_number = text.values.str.fullmatch(r"-?[\d.,]+").to_numpy(bool) | ~stray
+    mostly_numbers = text.most(~stray) or (text.present & ~stray).sum() > max(_FEW, stray.sum())
+    beside_limits = limited.any() and text.most(is_number | limited) and (text.present & is_number).sum() > _FEW
+    if mostly_numbers or beside_limits:
+        if (other := stray & ~limited & ~(is_number & limited.any())).any():
+            found, remedy = other, f"Replace it with a number or leave it empty. {as_levels}"
         else:
-            how = "(0.5, None)" if in_words.any() else "'text'"
-            found = in_words if in_words.any() else limited
-            remedy = (
-                "Such a value is beyond a limit, and leaving it empty would bias the result. For a response, use "
-                f"censored={{{name!r}: {how}}}{', with your own limit' if in_words.any() else ''}."
-            )
-        raise BayescorrError(
-            f"Column {name!r} is mostly numbers, but has the text {text.first(found)}. {remedy} {as_levels}"
-        )
+            found, remedy = in_words if in_words.any() else limited, _limit_advice(str(name), in_words.any())
+        raise BayescorrError(f"Column {name!r} is mostly numbers, but has the text {text.first(found)}. {remedy}")
     if text.mostly(f"{dates.ISO}|{_OTHER_DATE}"):
         raise BayescorrError(
             f"Column {name!r} holds dates, so its slope needs a unit. Write years({written}) or days({written}). "

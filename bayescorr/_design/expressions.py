@@ -139,7 +139,8 @@ def inspect_expression(expression: str) -> Uses:
         if name == "s":
             raise BayescorrError(f"The term {expression!r} has s() inside it, but a smooth must be a term of its own.")
         if name not in _CALLS:
-            hint = suggestion(_FROM_R.get(name, name), {*_CALLS, "s"})
+            meant = f"np.{name}" if f"np.{name}" in _CALLS else _FROM_R.get(name, name)
+            hint = suggestion(meant, {*_CALLS, "s"})
             raise refuse(f"calls {name}(), which formulas do not allow.{hint}")
         arguments = [(None, value) for value in node.args] + [(k.arg or "_", k.value) for k in node.keywords]
         for position, (keyword, value) in enumerate(arguments):

@@ -136,7 +136,9 @@ def _check_known(column: pd.Series, option: str, used: Array, remedy: str) -> No
 
 def _codes(source: pd.DataFrame, option: str, name: str, used: Array, notes: list[Note]) -> tuple[Array, pd.Index]:
     column = _column(source, name, True, notes)
-    _check_known(column, option, used, "Fill it, or drop the row.")
+    _check_known(
+        column, option, used, "Fill it, or drop the row. If NA is one of its labels, read the file with na=''."
+    )
     return pd.factorize(column, sort=True)
 
 

@@ -48,6 +48,16 @@ def _censoring(spec: Spec) -> str:
     return "; ".join(each)
 
 
+def _limits(spec: Spec) -> str:
+    """Those that are the same in every row."""
+    each = []
+    for rule in spec.formulas.censored.values():
+        if not isinstance(rule.how, str):
+            ends = [f"{side} {limit:g}" for side, limit in zip(("lower", "upper"), rule.how) if limit is not None]
+            each.append(f"{rule.key}: {' and '.join(ends)}")
+    return "; ".join(each)
+
+
 def _weights(survey: Survey, sampled: Sampled) -> str:
     if survey.weights:
         return f"weights {survey.weights}"
@@ -88,6 +98,8 @@ def describe(spec: Spec) -> dict[str, str]:
         facts["Caution"] = LEAK
     if spec.formulas.censored:
         facts["Censored"] = _censoring(spec)
+    if limits := _limits(spec):
+        facts["Limits"] = limits
     if options.survey and spec.sampled:
         facts["Survey"] = _survey(options.survey, spec.sampled)
     counted = f" (counting {problem.n_obs:,} observations)" if options.weights else ""

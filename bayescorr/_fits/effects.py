@@ -118,30 +118,30 @@ class Population:
             lambda: Sums(rows._replace(q=rows.q - move), shares),
         ]
 
-    def _slope_from(self, name: str, sums: list[Callable[[], Sums]], notes: Sequence[Note] = ()) -> Quantities:
+    def _slope_from(self, name: str, sums: list[Callable[[], Sums]]) -> Quantities:
         return Quantities(
             labels=pd.Index([name]),
             link=self.rows.link,
             sums=sums,
             differences=np.array([[1.0, -1.0]]),
             is_slope=True,
-            cautions=lambda: [*notes, *self.averages().cautions()],
+            cautions=lambda: self.averages().cautions(),
         )
 
-    def _tangent(self, name: str, step: float, notes: Sequence[Note] = ()) -> Quantities:
+    def _tangent(self, name: str, step: float) -> Quantities:
         rows, codes = self._distinct
         above, below = slopes.neighbours(rows.frame[name], step)
         shares = np.bincount(codes, self.shares) / slopes.distances(above, below)
-        return self._slope_from(name, [self._changed(rows, name, x, shares) for x in (above, below)], notes)
+        return self._slope_from(name, [self._changed(rows, name, x, shares) for x in (above, below)])
 
     def _chord(self, name: str) -> Quantities:
         """The change for each unit, between a covariate's least and greatest values."""
         column = self.spec.frame[name]
         low, high = column.min(), column.max()
         text = (
-            f"{name!r} has no mean slope: at some rows' values the curve is vertical or jumps, as a square root does "
-            f"at 0. Its effect is the change for each unit between {low:g} and {high:g}. For the change between other "
-            "values, use contrast()."
+            f"{name!r} has no useful mean slope: at some rows' values the curve is vertical or nearly so, as sqrt(x) "
+            f"and log(x + 0.01) are at 0. Its effect is the change for each unit between {low:g} and {high:g}. To "
+            "compare other values, use contrast()."
         )
         change = self.differences(name, [low, high], [(0, 1)])
         return change._replace(
@@ -160,16 +160,7 @@ class Population:
             design=lambda values: changed_rows(self.spec, rows, name, values).q,
         )
         step = steepness.settled_step()
-        if step is None:
-            return self._chord(name)
-        if not steepness.is_local(step):
-            return self._tangent(name, step)
-        text = (
-            f"The mean slope of {name!r} comes mostly from values at which the curve is very steep for a short way, as "
-            "log(count + 0.01) is at 0. It overstates any change between the values in the data, so report contrast() "
-            "in its place."
-        )
-        return self._tangent(name, step, [Note(AssumptionWarning, text)])
+        return self._chord(name) if step is None else self._tangent(name, step)
 
     def slope(self, name: str) -> Quantities:
         shape = self.shape(name)

@@ -56,19 +56,22 @@ class Steepness:
         return float(self.shares @ self._between(*neighbours(self.column, step)))
 
     def settled_step(self) -> float | None:
-        """A step so short that a shorter one gives the same slope. There is none for a square root at zero."""
+        """A step so short that a shorter one gives the same slope, or None if the mean slope would mislead.
+
+        No step is short enough for a square root at zero.
+        """
         steepness = self._with_step(STEP)
         for step, shorter in pairwise(_SHORTER_STEPS):
             closer = self._with_step(shorter)
             if abs(closer - steepness) <= _SETTLED * steepness:
-                return float(step)
+                return None if self._is_local(steepness) else float(step)
             steepness = closer
         return None
 
-    def is_local(self, step: float) -> bool:
+    def _is_local(self, steepness: float) -> bool:
         """Whether most of the slope is gone before the next value in the data, as that of log(count + 0.01) is."""
         values, place = np.unique(self.column, return_inverse=True)
         following = pd.Series(values[np.minimum(place + 1, len(values) - 1)])
         preceding = pd.Series(values[np.maximum(place - 1, 0)])
         to_next = np.maximum(self._between(following, self.column), self._between(self.column, preceding))
-        return bool(self._with_step(step) > _LOCAL * (self.shares @ to_next))
+        return bool(steepness > _LOCAL * (self.shares @ to_next))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayescorr._base.display import counted
 from bayescorr._base.errors import FitWarning, Note
 from bayescorr._design import cells
 from bayescorr._design.survey import Clustering
@@ -19,7 +20,8 @@ _FEWEST_OBSERVATIONS = 3  # a smaller level has a warning of its own
 # With at most this many observations away from a response's one common value, 95% intervals cover 85% to 90%.
 _FEW_OTHERS, _SMALL_SHARE = 5, 0.02
 _GLANCE = 100  # rows
-_ONE_DECIDES = 0.75  # of a coefficient's variance; without that share, its standard error is half of what it should be
+_FOLLOWED = 0.9  # the leverage past which a fit follows a cluster so closely that its variance cannot be seen
+_NOTABLE_SHARE, _MOST_UNSEEN = 0.1, 0.3  # of a coefficient's variance
 _FEWEST_CLUSTERS = 4  # effective ones; t intervals are poor with fewer (Tipton 2015)
 
 
@@ -83,8 +85,9 @@ class _Reliance(NamedTuple):
     """How far a coefficient rests on a few clusters."""
 
     term: str
-    largest_share: float  # of its variance, that comes from one cluster
     n_clusters: float  # effective ones (Carter, Schnepel and Steigerwald 2017)
+    followed: list[int]  # the clusters that the fit follows
+    unseen_share: float  # of its variance, that comes from those
 
 
 def _reliances(spec: Spec, clustering: Clustering) -> list[_Reliance]:
@@ -96,36 +99,64 @@ def _reliances(spec: Spec, clustering: Clustering) -> list[_Reliance]:
     weights = problem.paired_weights
     variances = weights**2 if spec.sampled else weights
     variances = variances * (1 - clustering.fractions[clustering.strata[clustering.clusters]])
-    influences = basis.to_user[free, free] @ np.linalg.pinv((q * weights) @ q.T)
+    bread = np.linalg.pinv((q * weights) @ q.T)
+
+    def leverage(influence: Array, cluster: int) -> float:
+        rows = clustering.clusters == cluster
+        total = q[:, rows] @ (weights * influence)[rows]
+        return float(total @ bread @ total / (weights[rows] @ influence[rows] ** 2))
+
     result = []
     first = int(basis.has_intercept and basis.n_free > 1)  # an intercept beside slopes is for a place that no one chose
-    for term, influence in zip(basis.names[first:], influences[first:]):
-        by_cluster = np.bincount(clustering.clusters, variances * (influence @ q) ** 2)
-        shares = by_cluster / max(by_cluster.sum(), 1e-300)
-        if shares.any():
-            result.append(_Reliance(term=term, largest_share=shares.max(), n_clusters=1 / (shares @ shares)))
+    for term, direction in zip(basis.names[first:], basis.to_user[first : basis.n_free, free]):
+        influence = direction @ bread @ q
+        by_cluster = np.bincount(clustering.clusters, variances * influence**2)
+        if not by_cluster.any():
+            continue
+        shares = by_cluster / by_cluster.sum()
+        notable = np.flatnonzero(shares > _NOTABLE_SHARE).tolist()
+        followed = [cluster for cluster in notable if leverage(influence, cluster) > _FOLLOWED]
+        result.append(
+            _Reliance(
+                term=term, n_clusters=1 / (shares @ shares), followed=followed, unseen_share=shares[followed].sum()
+            )
+        )
     return result
 
 
 def few_clusters(spec: Spec, clustering: Clustering) -> Iterator[str]:
     worst = min(_reliances(spec, clustering), key=lambda each: each.n_clusters, default=None)
-    if worst is not None and worst.n_clusters < _FEWEST_CLUSTERS and worst.largest_share <= _ONE_DECIDES:
+    if worst is not None and worst.n_clusters < _FEWEST_CLUSTERS and worst.unseen_share <= _MOST_UNSEEN:
         yield (
-            f"{worst.term!r} rests on about {worst.n_clusters:.0f} clusters, because a level lies in only a few, or a "
-            "few hold most of its rows. Its interval is too narrow, and its test rejects too often. Merge rare levels, "
-            "or report this term with that caution."
+            f"{worst.term!r} rests on about {counted(round(worst.n_clusters), 'cluster')}, because a level lies in "
+            "only a few, or a few hold most of its rows. Its interval is too narrow, and its test rejects too often. "
+            "Merge rare levels, or report this term with that caution."
         )
+
+
+def _level_within(spec: Spec, in_cluster: Array) -> str | None:
+    """Words for a level that has nearly all of its rows in one cluster."""
+    for factors in cells.factor_sets(spec.encoders["beta"], spec.frame):
+        codes = cells.cell_codes(factors)
+        shares = np.bincount(codes, in_cluster) / np.bincount(codes)
+        if shares.max() > _FOLLOWED:
+            row = np.argmax(codes == shares.argmax())
+            return cells.describe(factors, tuple(factor.codes[row] for factor in factors))
+    return None
 
 
 def _one_cluster(spec: Spec, clustering: Clustering) -> Iterator[str]:
     """The fit follows such a cluster, so that its score, from which the standard error comes, is nearly zero."""
-    worst = max(_reliances(spec, clustering), key=lambda each: each.largest_share, default=None)
-    if worst is not None and worst.largest_share > _ONE_DECIDES:
-        yield (
-            f"One cluster decides {worst.term!r}, as when a level or the reference level lies mostly in one cluster. "
-            "Its effect cannot be told from that cluster's own, so its standard error and p-value are not valid. Merge "
-            "that level with another, or leave out the term."
-        )
+    worst = max(_reliances(spec, clustering), key=lambda each: each.unseen_share, default=None)
+    if worst is None or worst.unseen_share <= _MOST_UNSEEN:
+        return
+    level = _level_within(spec, clustering.clusters == worst.followed[0])
+    cause = f", because it holds the rows where {level}" if level else ""
+    remedy = "Merge that level with another, or leave out the term" if level else "Leave out the term"
+    yield (
+        f"One cluster decides {worst.term!r}{cause}. That effect cannot be told from the cluster's own, so its "
+        f"standard error and p-value are not valid. {remedy}."
+    )
 
 
 def support_notes(spec: Spec, clustering: Clustering | None) -> list[Note]:
