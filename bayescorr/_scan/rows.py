@@ -61,8 +61,8 @@ def _only_join(joins: dict[Places, str], what: str, notes: list[Note]) -> np.nda
         )
     ((places, how),) = joins.items()
     text = (
-        f"The rows of {what} are not those of the covariates in the same order, and were matched by joining {how}. To "
-        "pair them by position, give an array, as from .to_numpy()."
+        f"The rows of {what} are not those of the covariates in the same order, and were matched by joining {how}. "
+        "Check that those name the samples. If both tables are in the same order, there is no warning."
     )
     notes.append(Note(DataWarning, text))
     return np.array(places)

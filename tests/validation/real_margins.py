@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+import bayescorr as bc
 from tests.measure import in_parallel, markdown
 from tests.validation.misfits import attempt, follow, rejects
 
@@ -68,6 +69,19 @@ def _outcome(n, slope, numbered):
         "rank warns": bool(rank and rank.warnings),
         "median rho": rank.predict({"x": data["x"].mean()})["rho"].iloc[0] if rank else np.nan,
     }
+
+
+def _converges(n, numbered):
+    data = data_set(numbered[1], n, 0.0, np.random.default_rng([n, numbered[0]]))
+    try:
+        return bc.Model("y1 + y2 ~ x", data, family="rank").fit_mle().status == "converged"
+    except bc.BayescorrError:
+        return False
+
+
+def share_converged(n):
+    """Of the rank fits. A few of those are not usable, because a response hardly varies."""
+    return np.mean(in_parallel(partial(_converges, n), list(enumerate(tables()))))
 
 
 def study(n, slope):
