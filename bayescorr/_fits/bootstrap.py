@@ -24,8 +24,9 @@ from bayescorr._fits.significance import Test, run_test
 from bayescorr._mle import covariance, hypotheses, remedies
 from bayescorr._mle.advice import assumption_notes
 from bayescorr._mle.hypotheses import Hypothesis, Referred
+from bayescorr._mle.reliance import few_clusters
 from bayescorr._mle.remedies import Method
-from bayescorr._mle.support import few_clusters, support_notes
+from bayescorr._mle.status import support_notes
 
 AnyMLE: TypeAlias = Any  # an `MLEFit`, which makes a bootstrap and so is imported after it
 

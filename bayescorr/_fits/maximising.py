@@ -17,8 +17,7 @@ from bayescorr._fits.smooth_lines import basis_notes
 from bayescorr._mle import clustered, covariance, flexibility, smoothing
 from bayescorr._mle.advice import assumption_notes
 from bayescorr._mle.remedies import Method
-from bayescorr._mle.status import bound_notes, status_notes
-from bayescorr._mle.support import support_notes
+from bayescorr._mle.status import bound_notes, status_notes, support_notes
 from bayescorr._problem.spec import Spec
 
 

@@ -12,9 +12,10 @@ from bayescorr._engine.jit import Array
 from bayescorr._mle import clustered, group_spread, prevalence, remedies, small_samples
 from bayescorr._mle.misfit import Finding, find_misfit
 from bayescorr._mle.patterns import DEGREE
+from bayescorr._mle.reliance import few_clusters
 from bayescorr._mle.remedies import Method
 from bayescorr._mle.repair import Probe
-from bayescorr._mle.support import few_clusters, unvarying
+from bayescorr._mle.variation import unvarying
 from bayescorr._problem.problem import Problem
 from bayescorr._problem.spec import Spec
 

@@ -1,4 +1,4 @@
-"""Why a fit has no regular maximum, in words."""
+"""Why a fit cannot be trusted, in words."""
 
 from __future__ import annotations
 
@@ -6,11 +6,14 @@ import numpy as np
 
 from bayescorr._base.display import counted
 from bayescorr._base.errors import FitWarning, Note, listing
+from bayescorr._design.survey import Clustering
 from bayescorr._engine import newton
 from bayescorr._engine.jit import Array
 from bayescorr._mle import remedies
 from bayescorr._mle.estimate import Estimate
+from bayescorr._mle.reliance import one_cluster
 from bayescorr._mle.remedies import Method
+from bayescorr._mle.variation import unvarying
 from bayescorr._problem.spec import Spec
 
 
@@ -81,3 +84,11 @@ def status_notes(spec: Spec, fit: Estimate, method: Method) -> list[Note]:
             f"shown are not estimates. {remedy}."
         )
     return [Note(FitWarning, text)]
+
+
+def support_notes(spec: Spec, clustering: Clustering | None) -> list[Note]:
+    """A term that the data cannot support, in a fit that has no prior to stand in for them."""
+    text = next(unvarying(spec), None)
+    if text is None and clustering is not None:
+        text = next(one_cluster(spec, clustering), None)
+    return [] if text is None else [Note(FitWarning, text)]
