@@ -116,7 +116,9 @@ def install(tmp_path):
     """A copy of the package with no machine code, and the arguments that make a process use it."""
     shutil.copytree(bc.__path__[0], tmp_path / "bayescorr", ignore=shutil.ignore_patterns("__pycache__"))
     inherited = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
-    return {"cwd": tmp_path, "env": inherited | {"HOME": str(tmp_path / "home")}}
+    # Python's own cache would miss an edit that keeps a file's size and date.
+    settings = {"HOME": str(tmp_path / "home"), "PYTHONDONTWRITEBYTECODE": "1"}
+    return {"cwd": tmp_path, "env": inherited | settings}
 
 
 def run_kernel(install):
