@@ -42,6 +42,16 @@ def test_a_saved_fit_that_ignored_those_weights_says_so(tmp_path):
         same(bc.load(tmp_path / "fit.nc").beta, fit.beta)
 
 
+def test_a_saved_fit_that_is_left_with_no_degrees_of_freedom_says_why(tmp_path, monkeypatch):
+    data = people().eval("stratum = clinic // 3")
+    with monkeypatch.context() as then:
+        then.setattr("bayescorr._design.survey.Clustering.df", 20)
+        fit = surveyed(data, strata="stratum", cluster="clinic", subpopulation="clinic % 3 == 0").fit_mle()
+        fit.save(tmp_path / "fit.nc")
+    with pytest.warns(bc.DataWarning, match="one cluster in each stratum"):
+        same(bc.load(tmp_path / "fit.nc").se, fit.se)
+
+
 def with_codes():
     data = people()
     return data.assign(

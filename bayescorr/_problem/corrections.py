@@ -49,6 +49,17 @@ def _changed_terms(spec: Spec) -> list[str]:
 
 
 def design_notes(spec: Spec) -> list[Note]:
+    notes = _weight_notes(spec)
+    if spec.sampled and spec.sampled.clustering.df < 1:
+        text = (
+            "This fit's degrees of freedom counted clusters that have none of its rows. That was corrected, and with "
+            "one cluster in each stratum it has none, and so no intervals. Merge strata, and refit."
+        )
+        notes.append(Note(DataWarning, text))
+    return notes
+
+
+def _weight_notes(spec: Spec) -> list[Note]:
     """For a survey that has equal weights, though its strata were sampled at different rates."""
     survey, sampled = spec.options.survey, spec.sampled
     if survey is None or sampled is None or survey.weights is not None or not sampled.is_unweighted:
