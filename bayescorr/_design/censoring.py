@@ -196,9 +196,10 @@ def _rule_from_limits(
 ) -> tuple[Rule, pd.DataFrame]:
     source = table.source
     if all(map(_is_single, ends)):
-        ends = fixed = _fixed_limits(key, ends)
+        fixed = _fixed_limits(key, ends)
         if column is None or not marks.has_marks(source[column]):
-            return Rule(key=key, how=fixed, column=column, sides=_sides(ends)), source
+            return Rule(key=key, how=fixed, column=column, sides=_sides(fixed)), source
+        ends = fixed  # marked cells need a column of flags, as limits for each row do
     if column is None:
         raise BayescorrError(
             f"A limit for each row cannot be given for the computed response {key!r}. In censored=, name the column "

@@ -35,17 +35,18 @@ def _linearised(sums: Sums, beta: Array) -> tuple[Array, Array]:
     return sums.shares @ rows.link.rho(eta), sums.shares.multiply(rows.link.slope(eta)) @ rows.q
 
 
-def _bounded_gradient(sums: Sums, beta: Array, standard_errors: Callable[[Array], Array]) -> Array:
-    """The gradient of some averages, in which no row's rho has a larger SD than its range allows.
+def _bounded(sums: Sums, beta: Array, standard_errors: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Some averages, and a gradient in which no row's rho has a larger SD than its range allows.
 
     A far-out row's linear predictor can have a standard error of 100. The tangent to the link would carry all of that
     into an average, though the row's rho cannot move by more than 2.
     """
     rows = sums.rows
-    slopes = rows.link.slope(rows.q @ beta)
+    eta = rows.q @ beta
+    slopes = rows.link.slope(eta)
     largest_sd = rows.link.span / 2
     excess = np.fmax(slopes * standard_errors(rows.q) / largest_sd, 1.0)
-    return sums.shares.multiply(slopes / excess) @ rows.q
+    return sums.shares @ rows.link.rho(eta), sums.shares.multiply(slopes / excess) @ rows.q
 
 
 def _drawn(sums: Sums, draws: Array, shifts: Shifts | None) -> Array:
@@ -88,11 +89,11 @@ class Quantities(NamedTuple):
 
     def linearise(self, beta: Array, standard_errors: Callable[[Array], Array]) -> Evaluated:
         """For the delta method. `standard_errors` gives that of the linear predictor in each row of a design."""
-        found = self.evaluate(beta)
         if self.differences is not None:
-            return found
-        gradients = [_bounded_gradient(make(), beta, standard_errors) for make in self.sums]
-        return found._replace(gradient=np.concatenate(gradients))
+            return self.evaluate(beta)
+        values, gradients = zip(*(_bounded(make(), beta, standard_errors) for make in self.sums))
+        value = np.concatenate(values)
+        return Evaluated(value=value, gradient=np.concatenate(gradients), draws=np.zeros((0, len(value))))
 
     def evaluate(self, beta: Array, draws: Array | None = None, shifts: Shifts | None = None) -> Evaluated:
         draws = np.zeros((0, len(beta))) if draws is None else draws
